@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from tests.support.board import chips
+from wattlet_host.sim.board import chips
 
 
 def frame_of(kind, watts=1150):

@@ -15,10 +15,10 @@ from unittest import mock
 import pytest
 
 from tests.support import needs
-from tests.support.board import chips
 from tests.support.devices import FakeDevice
 from tests.support.servers import running_hub, wait_for
 from wattlet.ports import blinka, service
+from wattlet_host.sim.board import chips
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 from tests.support import needs
-from wattlet_host.sim import rig
+from wattlet_host.sim import board, rig
 from wattlet_host.sim.micropython import FIRMWARE, compile_package
 
 DOUBLES = Path(__file__).with_name("doubles")
@@ -17,12 +17,13 @@ DOUBLES = Path(__file__).with_name("doubles")
 
 @functools.cache
 def compiled():
-    """A folder with `wattlet` and `wattlet_host.sim.rig`."""
+    """A folder with `wattlet`, and the parts of `wattlet_host.sim` that run on MicroPython."""
     needs.module("mpy_cross")
     folder = Path(tempfile.mkdtemp())
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     compile_package(FIRMWARE, folder)
     compile_package(Path(rig.__file__).parent, folder / "wattlet_host" / "sim")
+    compile_package(Path(board.__file__).parent, folder / "wattlet_host" / "sim")
     return folder
 
 

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support.board import chips
 from tests.support.board.bench import Plug
 from wattlet import codes
 from wattlet.drivers import modbus, pulse, sdm, telegram
 from wattlet.drivers.numbers import scale
+from wattlet_host.sim.board import chips
 
 ON = "relay.power_on=on"
 

@@ -7,10 +7,10 @@ import pytest
 
 from tests.support import needs
 from tests.support.board import bench
-from tests.support.board.chips import EMULATORS
 from tests.support.servers import running_hub, wait_for
 from wattlet import codes
 from wattlet_host.deploy import boards, provision
+from wattlet_host.sim.board.chips import EMULATORS
 
 ESP32S = [(name,) for name in boards.names() if boards.load(name).soc != "linux"]
 if not (needs.SHARED.exists() or needs.CI):  # with only a made-up load, one board of each chip

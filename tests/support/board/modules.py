@@ -6,7 +6,8 @@ Signatures follow the ESP32 stubs, and behaviour the port's source.
 import sys
 import time as real_time
 
-from .chips import Pulsed
+from wattlet_host.sim.board.chips import Pulsed
+
 from .world import FIRST_TICKS
 
 EPOCH = 946_684_800

@@ -1,6 +1,6 @@
 """What is around the firmware: time, the loads, the chips, and the level on each pin."""
 
-from .chips import EMULATORS, S0, Pulsed
+from wattlet_host.sim.board.chips import EMULATORS, S0, Pulsed
 
 FIRST_TICKS = (1 << 30) - 100_000  # so that every run sees them wrap
 

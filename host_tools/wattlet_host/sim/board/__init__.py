@@ -1,0 +1,1 @@
+"""An emulated ESP32 board: real MicroPython and littlefs, with emulated chips and modules."""
