@@ -30,6 +30,9 @@ LONG_INTERRUPTION = const(10)
 MAINS_VOLTAGE = const(11)
 MAINS_FREQUENCY = const(12)
 CUT_OFF = const(13)
+RELAY_FAULT = const(14)
+THERMISTOR_FAULT = const(15)
+CRASH = const(16)
 
 # Values of BOOT.
 CAUSE_UNKNOWN = const(0)
@@ -51,3 +54,10 @@ FLASH_CORRUPT = const(3)
 # Values of CUT_OFF.
 OVER_POWER = const(1)
 OVER_TEMPERATURE = const(2)
+OTHER_RELAY = const(3)  # another relay is stuck
+NO_METER = const(4)
+NO_THERMISTOR = const(5)
+
+# Values of CRASH.
+CRASH_ERROR = const(1)
+CRASH_MEMORY = const(2)
