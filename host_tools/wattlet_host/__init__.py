@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .formats import FormatError, FormatWarning, read, write
-    from .formats.frames import to_dataframe
+    from .formats.views.frames import to_dataframe
 
 __all__ = ["FormatError", "FormatWarning", "read", "to_dataframe", "write"]
 
@@ -25,5 +25,5 @@ if not TYPE_CHECKING:  # or a type checker would accept any name
     def __getattr__(name: str) -> Any:
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        module = ".formats.frames" if name == "to_dataframe" else ".formats"
+        module = ".formats.views.frames" if name == "to_dataframe" else ".formats"
         return getattr(importlib.import_module(module, __name__), name)

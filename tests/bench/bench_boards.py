@@ -8,7 +8,7 @@ from tests.bench.figures import Figure
 from tests.support import micropython
 from tests.support.board import bench
 from wattlet_host.deploy.install import FIRMWARE, sources
-from wattlet_host.sim.micropython import compile_package
+from wattlet_host.micropython import compile_package
 
 SCRIPT = Path(__file__).with_name("board_load.py")
 EVERYTHING = {"home_assistant": True, "power_quality": 230}

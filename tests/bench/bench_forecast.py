@@ -12,10 +12,10 @@ import numpy as np
 from tests.bench.figures import Figure
 from tests.support import forecast_replay, micropython, needs
 from wattlet.forecast.model import Model
-from wattlet_host.facility.backtest import WARM_UP_DAYS, Backtest, backtest
-from wattlet_host.facility.band import HISTORY_S, Past, band
+from wattlet_host.facility.projection.backtest import WARM_UP_DAYS, Backtest, backtest
+from wattlet_host.facility.projection.band import HISTORY_S, Past, band
 from wattlet_host.formats import read_trace
-from wattlet_host.formats.zones import posix_rule
+from wattlet_host.formats.common.zones import posix_rule
 
 REPLAY = needs.ROOT / "tests/support/forecast_replay.py"
 BAND_EVERY = 3  # issues; coprime to the four of a day, so that each hour of issue is checked

@@ -17,7 +17,7 @@ import cbor2
 from tests.bench.figures import Figure
 from tests.support.devices import batch, block, descriptor
 from tests.support.servers import HubProcess, Mosquitto, Postgres, Process, wait_for
-from wattlet_host.hub.connection import Address
+from wattlet_host.net.mqtt import Address
 from wattlet_host.store import open_store
 
 DEVICES = 10_000

@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.devices import FakeDevice
 from wattlet_host import formats
-from wattlet_host.cli.options import FORMATS
+from wattlet_host.cli.common.options import FORMATS
 from wattlet_host.facility import Facility
 from wattlet_host.model import totals
 from wattlet_host.store import open_store

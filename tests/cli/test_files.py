@@ -10,7 +10,7 @@ import wattlet_host
 from tests.formats.helpers import JAN_1, one_series, quarter_hours
 from tests.support import needs
 from wattlet_host import formats
-from wattlet_host.cli import files, options
+from wattlet_host.cli.common import options, reading
 
 
 @pytest.fixture
@@ -99,10 +99,10 @@ def test_validate_lists_faults(wattlet, usage):
 
 
 def test_long_work_shows_progress_on_a_terminal(monkeypatch, capsys):
-    monkeypatch.setattr(files, "_QUIET_S", -1)
+    monkeypatch.setattr(reading, "_QUIET_S", -1)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setenv("TERM", "xterm")
-    with files._progress("Reading") as advance:
+    with reading.progress("Reading") as advance:
         advance(5_000_000)
     shown = capsys.readouterr()
     assert (shown.out, "Reading" in shown.err) == ("", True)

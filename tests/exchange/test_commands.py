@@ -3,7 +3,7 @@ import json
 
 from tests.exchange.world import DAY, FIRST, REDIRECT, consent, link_to, pulled, stored
 from tests.support.servers import running_hub
-from wattlet_host.formats.times import stamp
+from wattlet_host.formats.common.times import stamp
 from wattlet_host.web import create_app
 
 

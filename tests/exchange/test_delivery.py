@@ -25,8 +25,8 @@ from tests.exchange.world import (
 )
 from tests.formats.helpers import assert_espi_schema
 from tests.support.certificates import Authority
-from wattlet_host.exchange import peers
 from wattlet_host.exchange.custodian import courier
+from wattlet_host.net import peers
 
 
 @pytest.fixture

@@ -253,8 +253,8 @@ def test_the_scope_tells_what_was_granted(hub, asked, kinds, told):
 
 
 def test_a_party_that_floods_is_told_to_wait_and_others_are_not(hub, monkeypatch):
-    monkeypatch.setattr("wattlet_host.exchange.custodian.routes.RATE", 0.01)
-    monkeypatch.setattr("wattlet_host.exchange.custodian.routes.BURST", 5)
+    monkeypatch.setattr("wattlet_host.web.custodian.routes.RATE", 0.01)
+    monkeypatch.setattr("wattlet_host.web.custodian.routes.BURST", 5)
     party, other = hub.share(), hub.share("Other")
     answers = [party.call("GET", "ServiceStatus") for _ in range(8)]
     assert [answer.status_code for answer in answers[-2:]] == [429, 429]

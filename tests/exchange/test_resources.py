@@ -20,7 +20,7 @@ from tests.support import needs
 from tests.support.devices import FakeDevice
 from wattlet import codes
 from wattlet_host.facility import Facility, set_plan
-from wattlet_host.formats.times import stamp
+from wattlet_host.formats.common.times import stamp
 
 KINDS = ["usage", "cost", "projection", "summary", "quality"]
 PLAN = """

@@ -30,7 +30,7 @@ from wattlet_host import formats
 from wattlet_host.errors import WattletError
 from wattlet_host.exchange import transport
 from wattlet_host.exchange.thirdparty import ConsentEndedError, ExchangeError, ThirdParty
-from wattlet_host.formats.times import stamp
+from wattlet_host.formats.common.times import stamp
 from wattlet_host.model import totals
 from wattlet_host.store import open_store
 from wattlet_host.store.imports import Imports

@@ -18,7 +18,7 @@ from tests.exchange.world import (
     values,
 )
 from tests.support.servers import wait_for
-from wattlet_host.formats.times import stamp
+from wattlet_host.formats.common.times import stamp
 
 
 def status_of(party, token=None):

@@ -11,7 +11,7 @@ from tests.exchange.world import (
     query_of,
 )
 from wattlet_host.exchange.thirdparty import ThirdParty
-from wattlet_host.formats.times import stamp
+from wattlet_host.formats.common.times import stamp
 
 DATA = f"{BASE}/Batch/Subscription/5"
 POINT = f"{BASE}/Subscription/5/UsagePoint/1"

@@ -17,7 +17,7 @@ from lxml import etree
 
 from tests.support.devices import FakeDevice
 from wattlet_host import formats
-from wattlet_host.formats.times import stamp
+from wattlet_host.formats.common.times import stamp
 from wattlet_host.hub import Hub
 from wattlet_host.store import open_store
 from wattlet_host.store.imports import Imports

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from tests.firmware.portable.kit import DAY, HOUR, START, Bench
 from tests.support.cddl import verdicts
 from wattlet import PowerMeter, cbor, wire
-from wattlet_host.formats import messages
+from wattlet_host.wire import messages
 
 integers = st.integers(-(2**64), 2**64 - 1)
 leaves = st.none() | st.booleans() | integers | st.binary(max_size=300) | st.text(max_size=40)

@@ -15,7 +15,7 @@ from tests.firmware.linked import SCRIPT, write_plan
 from tests.support import micropython, needs
 from tests.support.certificates import Authority
 from tests.support.servers import running_hub
-from wattlet_host.hub.tls import server_context
+from wattlet_host.net.tls import server_context
 
 CONNACK = b"\x20\x02\x00\x00"
 both = pytest.mark.parametrize("runtime", ["micropython", "cpython"])

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.support import micropython, needs
-from wattlet_host.sim.micropython import compile_package
+from wattlet_host.micropython import compile_package
 
 HERE = Path(__file__).parent
 

@@ -24,7 +24,7 @@ from tests.formats.models import Models
 from wattlet import cbor as device
 from wattlet import wire
 from wattlet_host import formats
-from wattlet_host.formats.overview import print_overview
+from wattlet_host.formats.views.overview import print_overview
 from wattlet_host.model import totals
 
 TEXTS = [

@@ -7,11 +7,11 @@
 from pathlib import Path
 
 from wattlet_host import formats
-from wattlet_host.formats import grammar
+from wattlet_host.formats.common.losses import READING_LABELS
 from wattlet_host.formats.espi.resources import ELEMENTS
 from wattlet_host.formats.eui.names import EXTENSIONS, NAMESPACE, code_element, has_code_element
-from wattlet_host.formats.losses import READING_LABELS
 from wattlet_host.formats.openade.writer import NAMESPACE as OPENADE
+from wattlet_host.formats.xml import grammar
 from wattlet_host.model import NAESB_EUI_VERSION, DateTimeInterval, EnergyUsageInformation, codes
 from wattlet_host.model.codes import CodeTable
 from wattlet_host.model.fields import classes_under, fields_of

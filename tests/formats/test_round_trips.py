@@ -9,7 +9,7 @@ from tests.formats.helpers import assert_espi_schema, assert_sep2_schema, decode
 from tests.formats.models import Models
 from tests.support import needs
 from wattlet_host import formats
-from wattlet_host.formats.losses import READING_LABELS
+from wattlet_host.formats.common.losses import READING_LABELS
 from wattlet_host.model import (
     NAESB_EUI_VERSION,
     DateTimeInterval,

@@ -5,9 +5,9 @@ import pytest
 from tests.support.devices import FakeDevice
 from wattlet import wire
 from wattlet.forecast import read_projection
-from wattlet_host.formats import messages
 from wattlet_host.hub.publisher import STATE, Publisher
 from wattlet_host.store import open_store
+from wattlet_host.wire import messages
 
 T = 1_749_945_600
 OWN, THEIRS = "wattlet/v1/_facility/projection/0", "wattlet/v1/_provider/projection/0"

@@ -9,8 +9,8 @@ import tempfile
 from pathlib import Path
 
 from tests.support import needs
+from wattlet_host.micropython import FIRMWARE, compile_package
 from wattlet_host.sim import board, rig
-from wattlet_host.sim.micropython import FIRMWARE, compile_package
 
 DOUBLES = Path(__file__).with_name("doubles")
 

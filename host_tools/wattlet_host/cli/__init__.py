@@ -1,11 +1,39 @@
-"""The `wattlet` command. Its modules import little more than click until a command runs."""
+"""The `wattlet` command.
 
+Each module here is one command: `show.py` defines `show`. To add a command, add its file. A name
+that Python reserves ends in an underscore, as `import_` does.
+
+`wattlet --help` imports every module here, so a module imports little more than click until its
+command runs.
+"""
+
+import importlib
+import pkgutil
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import click
 
 from ..errors import WattletError
-from . import accounts, boards, devices, exchange, facility, files, forecast, hub, simulate
+
+
+class _Commands(Mapping[str, click.Command]):
+    """The commands by name. A command's module is imported when the command is asked for."""
+
+    def __init__(self) -> None:
+        modules = [found.name for found in pkgutil.iter_modules(__path__) if not found.ispkg]
+        self._modules = {module.removesuffix("_"): module for module in modules}
+
+    def __getitem__(self, name: str) -> click.Command:
+        module = self._modules[name]
+        command: click.Command = getattr(importlib.import_module(f".{module}", __name__), module)
+        return command
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._modules)
+
+    def __len__(self) -> int:
+        return len(self._modules)
 
 
 class _Wattlet(click.Group):
@@ -21,12 +49,12 @@ class _Wattlet(click.Group):
             raise click.ClickException(f"{place}{error.strerror or error}") from None
 
 
-@click.group("wattlet", cls=_Wattlet, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    "wattlet",
+    cls=_Wattlet,
+    commands=_Commands(),
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(package_name="wattlet")
 def main() -> None:
     """Meter energy on small devices, add it up, and translate it to the NAESB EUI formats."""
-
-
-for _module in (accounts, boards, devices, exchange, facility, files, forecast, hub, simulate):
-    for _command in _module.COMMANDS:
-        main.add_command(_command)

@@ -1,24 +1,15 @@
-"""Running the hub, and backing it up."""
+"""`wattlet hub`."""
 
-import logging
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
-from . import options
+from .common import options
 
 if TYPE_CHECKING:
-    from ..hub import Hub
     from ..store import Store
-
-http_port = click.option(
-    "--port", type=options.PORT, default=8080, show_default=True, help="For the dashboard and API."
-)
+from .common.serving import http_port, serving, until_stopped
 
 
 @click.command()
@@ -54,7 +45,7 @@ def hub(
 ) -> None:
     """Collect devices' readings, and serve the dashboard and API."""
     from ..hub import Hub
-    from ..hub.tls import server_context
+    from ..net.tls import server_context
 
     if mqtt_port is not None:
         if options.typed("broker"):
@@ -74,40 +65,3 @@ def hub(
     web = {"tls": tls, "client_ca": tls_client_ca, "public_url": public_url}
     with until_stopped() as stopping, running, serving(running, folder, host, port, **web):
         stopping.wait()
-
-
-@click.command()
-@click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
-@options.with_store()
-def backup(store: "Store", file: Path) -> None:
-    """Copy the hub's database to a new FILE. Hubs may go on running."""
-    store.back_up(file)
-
-
-@contextmanager
-def serving(running: "Hub", folder: Path, host: str, port: int, **web: Any) -> Iterator[str]:
-    """All that a hub offers beyond collecting. Gives the dashboard's address."""
-    from ..hub import publisher
-    from ..web import Server
-
-    publisher.start(running, folder)
-    with Server(running, host=host, port=port, **web) as server:
-        click.echo(f"Dashboard: {server.url}\nMQTT: {running.address}")
-        yield server.url
-
-
-@contextmanager
-def until_stopped() -> Iterator[threading.Event]:
-    """Log to standard error, and set an event at Ctrl-C or SIGTERM."""
-    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(message)s")
-    stopping = threading.Event()
-    signals = (signal.SIGINT, signal.SIGTERM)
-    before = [signal.signal(number, lambda *_: stopping.set()) for number in signals]
-    try:
-        yield stopping
-    finally:
-        for number, handler in zip(signals, before, strict=True):
-            signal.signal(number, handler)
-
-
-COMMANDS: list[click.Command] = [hub, backup]

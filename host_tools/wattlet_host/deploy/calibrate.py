@@ -8,7 +8,7 @@ from typing import Any
 from wattlet import wire
 
 from ..errors import WattletError
-from ..hub.connection import Address
+from ..net.mqtt import Address
 from .session import Session
 
 _SLACK_S = 10

@@ -13,7 +13,7 @@ from wattlet.ports import settings as stored
 from wattlet.ports.chips import DRIVERS
 
 from ..errors import WattletError, require
-from ..sim.micropython import FIRMWARE, compile_package
+from ..micropython import FIRMWARE, compile_package
 from .boards import Board, packaged
 from .onboard import STAGE
 from .provision import Settings

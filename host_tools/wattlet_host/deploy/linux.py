@@ -11,7 +11,7 @@ from pathlib import Path
 from wattlet.ports import settings as stored
 
 from ..errors import WattletError, require
-from ..formats.output import drafted
+from ..formats.common.output import drafted
 from .provision import Settings
 
 UNIT = "wattlet-agent.service"

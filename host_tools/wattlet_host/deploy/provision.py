@@ -15,8 +15,8 @@ from wattlet.agent import check_interval
 from wattlet.ports import settings as stored
 
 from ..errors import WattletError
-from ..formats.zones import posix_rule
-from ..hub.connection import Address
+from ..formats.common.zones import posix_rule
+from ..net.mqtt import Address
 from ..store import Store
 from . import boards
 from .boards import Board

@@ -11,7 +11,7 @@ from typing import Any, Self
 from wattlet.ports.paho_link import turn
 
 from ..errors import WattletError
-from ..hub.connection import Address
+from ..net.mqtt import Address
 from ..store import Store
 
 _ANSWER_S = 5

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from wattlet import codes, wire
 
-from ..formats import messages
-from ..hub.connection import Address
+from ..net.mqtt import Address
 from ..store import Store
+from ..wire import messages
 from .session import Session
 
 _LOOK_S = 0.5

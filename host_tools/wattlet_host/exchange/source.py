@@ -12,9 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import model
-from ..facility import Facility, Node
-from ..facility.calendar import Calendar
-from ..facility.plan import stored_text
+from ..facility import Calendar, Facility, Node, stored_text
 from ..model import MeterReading, Readings, UsagePoint, codes
 from ..store import usage
 from ..store.sharing import arrivals

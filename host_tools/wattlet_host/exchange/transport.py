@@ -16,9 +16,9 @@ from urllib.parse import urljoin
 import httpx
 
 from ..errors import WattletError
-from ..formats.notes import printable
-from ..hub.tls import identified
-from .addresses import checked, origin
+from ..formats.common.notes import printable
+from ..net.addresses import checked, origin
+from ..net.tls import identified
 
 SIGNATURE = "Wattlet-Signature"
 MAX_ANSWER = 128 * 2**20

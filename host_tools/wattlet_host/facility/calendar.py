@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import WattletError
-from ..formats.times import parse_stamp
+from ..formats.common.times import parse_stamp
 
 Step = int | Literal["day", "month"]
 MAX_SLOTS = 100_000

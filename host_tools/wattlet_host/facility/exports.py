@@ -12,16 +12,16 @@ from ..model import Decimals, MeterReading, Readings, ReadingType, Tags, UsagePo
 from ..store import usage
 from ..store.imports import Imports
 from ..store.readings import END_OF_TIME, Series
-from . import validation
-from .billing import COST_EXPONENT, Billing, Costs
+from .billing.bills import COST_EXPONENT, Billing, Costs
+from .billing.summary import usage_summary
+from .billing.tariff import Tariff
 from .calendar import LAST_TIME, QUARTER, Step, check_step
-from .plan import Plan
-from .projected import Projected
+from .config.plan import Plan
+from .config.tree import ELECTRICITY, Meter, Node, Tree
+from .history import validation
+from .history.sums import EXPONENT, Sums
+from .projection.projected import Projected
 from .results import Integers, Quality
-from .summary import usage_summary
-from .sums import EXPONENT, Sums
-from .tariff import Tariff
-from .tree import ELECTRICITY, Meter, Node, Tree
 
 _WINDOW_S = 14 * 86_400
 _COST_STEP = 10 ** (-5 - COST_EXPONENT)  # ESPI counts hundred-thousandths of the currency

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from .tree import Node
+from .config.tree import Node
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]

@@ -5,15 +5,16 @@ from decimal import Decimal
 from ..errors import WattletError
 from ..model import EnergyUsageInformation, UsageSummary
 from ..store import Store
-from . import exports, provider, shares, validation
-from .billing import Billing
+from . import exports
+from .billing.bills import Billing
+from .billing.summary import usage_summary
 from .calendar import Calendar, Step, quarters
-from .measured import Measured
-from .plan import stored_plan
-from .projected import Projected
+from .config.plan import stored_plan
+from .config.tree import Node, Tree
+from .history import provider, shares, validation
+from .history.measured import Measured
+from .projection.projected import Projected
 from .results import Accuracy, Bill, Demand, Finding, History, Projection, Share
-from .summary import usage_summary
-from .tree import Node, Tree
 
 Where = Node | str | None
 

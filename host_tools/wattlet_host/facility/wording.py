@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 from datetime import tzinfo
 
-from ..formats.times import local_text
-from .plan import SITE, Plan
+from ..formats.common.times import local_text
+from .config.plan import SITE, Plan
 from .results import Bill
 
 

@@ -17,11 +17,11 @@ from .api import encode as encode
 from .api import read as read
 from .api import read_trace as read_trace
 from .api import write as write
-from .cbor import from_bytes as from_bytes
-from .cbor import to_bytes as to_bytes
+from .cbor.files import from_bytes as from_bytes
+from .cbor.files import to_bytes as to_bytes
+from .common.notes import FormatError as FormatError
+from .common.notes import FormatWarning as FormatWarning
 from .csv.trace import Trace as Trace
-from .notes import FormatError as FormatError
-from .notes import FormatWarning as FormatWarning
 from .registry import FORMATS as FORMATS
 from .validation import validate as validate
 

@@ -5,16 +5,16 @@ from collections.abc import Iterable, Iterator
 from datetime import tzinfo
 
 from ..model import EnergyUsageInformation
+from .common.losses import Losses
+from .common.merge import Merger
+from .common.notes import FormatError, Notes, Warn, python_warning
+from .common.output import Output, open_output
+from .common.sources import Input, Progress, name_of, open_sources
+from .common.zones import zone_or_offset
 from .csv import trace
 from .csv.table import Table
-from .losses import Losses
-from .merge import Merger
-from .notes import FormatError, Notes, Warn, python_warning
 from .openade.writer import write_batches
-from .output import Output, open_output
 from .registry import UnknownFormatError, family, format_named, read_source
-from .sources import Input, Progress, name_of, open_sources
-from .zones import zone_or_offset
 
 _PIECE = 1 << 16
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..model import EnergyUsageInformation
-from .losses import Losses
-from .notes import FormatError
-from .sources import Source
-from .text import encoding_of, head_text
+from .common.losses import Losses
+from .common.notes import FormatError
+from .common.sources import Source
+from .common.text import encoding_of, head_text
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ FORMATS = {
     "espi": Format("ESPI", "espi.writer", "application/atom+xml", ".espi.xml"),
     "openade": Format("OpenADE", "openade.writer", "application/xml", ".openade.xml"),
     "sep2": Format("IEEE 2030.5", "sep2.writer", "application/sep+xml", ".sep2.xml"),
-    "cbor": Format("CBOR", "cbor", "application/cbor-seq", ".cbor"),
+    "cbor": Format("CBOR", "cbor.files", "application/cbor-seq", ".cbor"),
     "csv": Format("CSV", "csv.tidy", "text/csv", ".csv"),
     "cmep": Format("CMEP", "cmep.writer", "text/plain", ".cmep"),
 }
@@ -93,9 +93,9 @@ def read_source(source: Source) -> Iterator[tuple[str, EnergyUsageInformation]]:
     """The models in a file, each with the name of its format."""
     kind = family(source)
     if kind == "xml":
-        yield _module("xmlformats").read(source)
+        yield _module("anyxml.reader").read(source)
     else:
-        module = _module("cbor" if kind == "cbor" else f"{kind}.reader")
+        module = _module("cbor.files" if kind == "cbor" else f"{kind}.reader")
         yield from ((kind, model) for model in module.read(source))
 
 

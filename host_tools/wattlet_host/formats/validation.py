@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from ..model import EnergyUsageInformation
-from .merge import title_of
-from .notes import Notes, counted
+from .common.merge import title_of
+from .common.notes import Notes, counted
+from .common.sources import Input, Progress, name_of, open_sources
+from .common.times import stamp
+from .common.zones import zone_or_offset
 from .registry import UnknownFormatError, family, read_source
-from .sources import Input, Progress, name_of, open_sources
-from .times import stamp
-from .zones import zone_or_offset
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def validate(
         for _, model in found:
             _check_starts(model, format_name, notes)
         if family(source) == "xml":
-            importlib.import_module(f"{__package__}.xmlrules").check(again, format_name)
+            importlib.import_module(f"{__package__}.anyxml.rules").check(again, format_name)
         count = sum(len(series.readings) for _, model in found for _, series in model.series())
         faults, warnings = notes.warnings(faults=True), notes.warnings(faults=False)
         verdicts.append(Verdict(notes.name, format_name, count, faults, warnings))

@@ -23,11 +23,11 @@ from amqtt.mqtt.connect import ConnectPacket
 from amqtt.session import Session
 
 from ..errors import WattletError
+from ..net.limits import Bucket
 from ..store import Store, StoreError
 from ..store.accounts import Account, hash_password
 from . import access
 from .gate import Gate
-from .limits import Bucket
 
 log = logging.getLogger(__name__)
 logging.getLogger("amqtt").setLevel(logging.CRITICAL)  # it warns of every lost connection

@@ -8,11 +8,11 @@ from collections.abc import Callable
 
 from wattlet import wire
 
-from ..formats import messages
-from ..formats.messages import MessageError
+from ..net.limits import Bucket
 from ..store import Store, StoreError
 from ..store.ingest import Ingest
-from .limits import Bucket
+from ..wire import messages
+from ..wire.messages import MessageError
 
 log = logging.getLogger(__name__)
 

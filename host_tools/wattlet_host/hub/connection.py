@@ -1,21 +1,16 @@
 """The collector's connection to a broker: read what has come, commit it as one, answer."""
 
 import logging
-import secrets
-import ssl
 import threading
 from collections import deque
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote, urlsplit
 
 from paho.mqtt import client as mqtt
-from paho.mqtt.enums import CallbackAPIVersion
 
-from wattlet.ports.paho_link import send_at_once, turn
+from wattlet.ports.paho_link import turn
 
-from ..errors import WattletError
+from ..net.mqtt import Address
 from .collector import FILTERS, Collector
 
 log = logging.getLogger(__name__)
@@ -23,50 +18,6 @@ log = logging.getLogger(__name__)
 _GROUP = 1_000  # packets to a commit, at most
 _WAIT_S = 0.1
 _RECONNECT_S = 1
-
-
-@dataclass(frozen=True)
-class Address:
-    host: str
-    port: int
-    user: str | None = None
-    password: str | None = field(default=None, repr=False)
-    tls: bool = False
-
-    @classmethod
-    def parse(cls, url: str) -> "Address":
-        try:
-            parts = urlsplit(url)
-            tls = {"mqtt": False, "mqtts": True}[parts.scheme]
-            port = parts.port or (8883 if tls else 1883)
-            if not parts.hostname:
-                raise ValueError
-        except (KeyError, ValueError):
-            raise WattletError(
-                "a broker's URL is mqtt://[USER:PASSWORD@]HOST[:PORT], or mqtts:// for TLS"
-            ) from None
-        user, password = (part and unquote(part) for part in (parts.username, parts.password))
-        return cls(parts.hostname, port, user, password, tls)
-
-    def __str__(self) -> str:
-        return f"{'mqtts' if self.tls else 'mqtt'}://{self.host}:{self.port}"
-
-    def client(self, role: str, ca: Path | None) -> mqtt.Client:
-        """Not yet connected. The dot in its id keeps it from ever being taken for a device."""
-        client = mqtt.Client(
-            CallbackAPIVersion.VERSION2,
-            f"{role}.{secrets.token_hex(8)}",
-            reconnect_on_failure=False,
-        )
-        if self.user:
-            client.username_pw_set(self.user, self.password)
-        if self.tls:
-            try:
-                client.tls_set_context(ssl.create_default_context(cafile=ca))
-            except OSError as error:
-                raise WattletError(f"{ca} is not a CA certificate in PEM: {error}") from None
-        client.on_socket_open = lambda _client, _data, sock: send_at_once(sock)
-        return client
 
 
 class Connection:

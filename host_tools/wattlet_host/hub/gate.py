@@ -6,8 +6,8 @@ import time
 
 from amqtt.adapters import ReaderAdapter
 
-from ..formats.messages import MAX_MESSAGE
-from .limits import Bucket
+from ..net.limits import Bucket
+from ..wire.messages import MAX_MESSAGE
 
 _MAX_PACKET = MAX_MESSAGE + 1_024
 

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ..errors import WattletError
-from ..formats.messages import MAX_MESSAGE
-from ..formats.output import drafted
+from ..formats.common.output import drafted
+from ..net.tls import server_context
 from ..store.accounts import Account
+from ..wire.messages import MAX_MESSAGE
 from . import access
-from .tls import server_context
 
 _Ids = tuple[int, int]  # of a user and their group
 _HEADER = "# Written by `wattlet mosquitto`. Changes here are lost when it runs again.\n"

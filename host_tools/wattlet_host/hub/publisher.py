@@ -15,11 +15,11 @@ import numpy as np
 
 from wattlet import wire
 
-from ..facility import Facility, Projection, kept, plan
-from ..facility.band import HISTORY_S
-from ..facility.results import Floats
-from ..formats import messages
+from ..facility import HISTORY_S, Facility, Floats, Projection
+from ..facility.config import plan
+from ..facility.history import kept
 from ..store import Store
+from ..wire import messages
 from .service import Hub
 
 STATE = f"{wire.ROOT}{wire.FACILITY}/state"

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Self
 
 from ..errors import WattletError
+from ..net.mqtt import Address
 from ..store import Store
 from .collector import Collector
-from .connection import Address, Connection
+from .connection import Connection
 from .jobs import Jobs
 
 _CONNECT_S = 10

@@ -18,7 +18,7 @@ from wattlet import Agent, PowerMeter, codes
 from wattlet.ports.paho_link import Link
 
 from ..errors import WattletError
-from ..formats.zones import named_zone, posix_rule
+from ..formats.common.zones import named_zone, posix_rule
 from ..hub import Hub
 from .appliances import APPLIANCES, MINUTES, Appliance, mains
 from .rig.clock import VirtualClock

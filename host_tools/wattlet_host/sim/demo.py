@@ -9,8 +9,9 @@ from typing import Self
 
 from .. import formats
 from ..errors import WattletError
-from ..facility import Facility, plan
-from ..formats.zones import named_zone
+from ..facility import Facility
+from ..facility.config import plan
+from ..formats.common.zones import named_zone
 from ..hub import Hub
 from ..model import Decimals, MeterReading, codes
 from ..store import open_store

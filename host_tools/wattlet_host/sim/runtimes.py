@@ -11,8 +11,8 @@ from typing import Any
 
 from wattlet.ports.paho_link import Link
 
+from .. import micropython
 from ..errors import WattletError
-from . import micropython
 from .loads import Load
 from .maker import Build, MakersDevice
 from .network import Message

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from ..errors import require
-from ..formats.output import drafted
+from ..formats.common.output import drafted
 from .accounts import Accounts
 from .database import Database
 from .database import StoreError as StoreError

@@ -14,7 +14,7 @@ import cbor2
 import numpy as np
 
 from ..errors import WattletError
-from ..formats.cbor import from_bytes, to_bytes
+from ..formats.cbor.files import from_bytes, to_bytes
 from ..model import (
     Decimals,
     EnergyUsageInformation,

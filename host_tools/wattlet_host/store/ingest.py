@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..formats.messages import Batch, Descriptor, Message, Present, Projection, Status
+from ..wire.messages import Batch, Descriptor, Message, Present, Projection, Status
 from .database import Database, Row
 from .devices import Devices
 from .layouts import Layout, Layouts

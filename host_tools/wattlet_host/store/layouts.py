@@ -3,7 +3,7 @@
 import json
 from typing import NamedTuple
 
-from ..formats.messages import Descriptor
+from ..wire.messages import Descriptor
 from .database import Database
 
 MAX_SERIES = 1_024  # of one device, over its life

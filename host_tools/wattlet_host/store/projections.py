@@ -2,7 +2,7 @@
 
 import json
 
-from ..formats.messages import Projection
+from ..wire.messages import Projection
 from .database import Database, Row
 from .readings import END_OF_TIME, Series
 

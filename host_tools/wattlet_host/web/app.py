@@ -5,8 +5,8 @@ from pathlib import Path
 
 from fastapi import FastAPI
 
-from ..exchange.addresses import is_loopback
 from ..hub import Hub
+from ..net.addresses import is_loopback
 from ..store.users import Users
 from . import api, assets, login, monitoring, reference
 from .guard import Guard
@@ -53,7 +53,7 @@ def create_app(
     for module in (assets, login, nodes, devices, api, monitoring, reference):
         app.include_router(module.router)
     if all(map(importlib.util.find_spec, ("authlib", "httpx"))):  # the exchange extra
-        from ..exchange import custodian
+        from . import custodian
 
         custodian.attach(app, site)
     site.navigation.append(Link("API", "/docs", "utility"))

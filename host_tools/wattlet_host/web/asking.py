@@ -10,8 +10,7 @@ from typing import Annotated, TypeVar
 from fastapi import Depends, HTTPException, Query
 
 from ..errors import WattletError
-from ..facility import Facility, Node
-from ..facility.calendar import LAST_TIME, Step, parse_step, parse_time
+from ..facility import LAST_TIME, Facility, Node, Step, parse_step, parse_time
 from .access import AnyRole, require
 from .site import ThisSite
 

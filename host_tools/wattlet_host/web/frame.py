@@ -13,10 +13,8 @@ from . import words
 from .access import viewer_of
 from .site import site_of
 
-_PACKAGE = Path(__file__).parents[1]
-# Another package's pages are named from the package's root, as in exchange/templates/x.html.
 templates = jinja2.Environment(
-    loader=jinja2.FileSystemLoader([_PACKAGE / "web" / "templates", _PACKAGE]),
+    loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
     autoescape=True,
     undefined=jinja2.StrictUndefined,
     trim_blocks=True,

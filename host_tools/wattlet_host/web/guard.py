@@ -13,7 +13,7 @@ from starlette.datastructures import MutableHeaders
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from ..exchange.addresses import is_loopback
+from ..net.addresses import is_loopback
 from ..store import StoreError
 from .access import identify, is_secure, unauthorised
 from .frame import content_policy

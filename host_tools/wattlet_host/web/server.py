@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Self
 
 from ..errors import WattletError
-from ..exchange.addresses import is_loopback
-from ..exchange.peers import Protocol, authorities
-from ..exchange.serving import serving
 from ..hub import Hub
-from ..hub.tls import server_context
+from ..net.addresses import is_loopback
+from ..net.peers import Protocol, authorities
+from ..net.serving import serving
+from ..net.tls import server_context
 from ..store.users import Users
 from .app import create_app
 

@@ -8,9 +8,9 @@ from urllib.parse import urlsplit
 from fastapi import Depends, Request
 
 from ..errors import WattletError
-from ..exchange import addresses
 from ..facility import Facility
 from ..hub import Hub
+from ..net import addresses
 from ..store.users import Role, Users
 from .recent import Recent
 

@@ -8,7 +8,7 @@ from tests.support import needs
 from tests.support.board import bench
 from tests.support.servers import running_hub, wait_for
 from wattlet_host.deploy.session import Session, borrowed
-from wattlet_host.formats import messages
+from wattlet_host.wire import messages
 
 EXAMPLES = needs.ROOT / "docs" / "examples"
 

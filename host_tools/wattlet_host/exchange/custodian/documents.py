@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from ...formats.espi import Entry
 from ...formats.espi.resources import NAMESPACE
-from ...formats.xmlout import DECLARATION, leaf
+from ...formats.xml.writing import DECLARATION, leaf
 from ...store.sharing.consents import Consent
 from ...store.sharing.parties import Party
 from . import scope

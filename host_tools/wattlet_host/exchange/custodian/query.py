@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from urllib.parse import parse_qsl, urlencode
 
 from ...errors import WattletError
-from ...formats.times import parse_stamp, stamp
+from ...formats.common.times import parse_stamp, stamp
 from ...store.sharing.catalogue import ALWAYS, Listed
 
 MAX_RESULTS = 10_000

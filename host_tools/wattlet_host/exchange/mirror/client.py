@@ -19,9 +19,9 @@ from lxml import etree
 from ...facility import Facility
 from ...formats import sep2
 from ...model import EnergyUsageInformation, MeterReading, Readings
+from ...net.addresses import origin
 from ...store import Store
 from ...store.sharing.mirrored import Mirrored, salt
-from ..addresses import origin
 from ..source import Source
 from ..transport import ExchangeError
 from .server import File, Identity, Server

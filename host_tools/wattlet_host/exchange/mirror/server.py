@@ -8,9 +8,9 @@ from typing import NamedTuple
 from lxml import etree
 
 from ...errors import WattletError
-from ...formats.xmlin import child, folded
-from .. import peers
-from ..addresses import checked
+from ...formats.xml.parsing import child, folded
+from ...net import peers
+from ...net.addresses import checked
 from ..transport import Answer, ExchangeError, Transport, on_same_server, tls_context
 
 File = str | os.PathLike[str]

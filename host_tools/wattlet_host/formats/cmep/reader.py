@@ -19,10 +19,10 @@ from ...model import (
     UsageSummary,
     decimals,
 )
+from ..common.notes import Notes
+from ..common.sources import Source
+from ..common.times import checked, parse_stamp
 from ..csv.table import Table
-from ..notes import Notes
-from ..sources import Source
-from ..times import checked, parse_stamp
 from . import terms
 
 _PURPOSES = ("OK", "RESEND", "SUMMARY", "HISTORY", "PROFILE", "TEMPLATE", "ADJUSTMENT")

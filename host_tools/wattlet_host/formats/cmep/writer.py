@@ -16,8 +16,8 @@ from ...model import (
 )
 from ...model.codes import Code
 from ...model.fields import fields_of
-from ..losses import Losses, Survey, distinct_ids, holding, tag_counts
-from ..times import DAY, Seconds, stamps
+from ..common.losses import Losses, Survey, distinct_ids, holding, tag_counts
+from ..common.times import DAY, Seconds, stamps
 from . import terms
 
 HOLDS = holding(

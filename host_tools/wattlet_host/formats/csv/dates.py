@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...model.readings import MAX_TIME, MIN_TIME
-from ..notes import Notes
-from ..times import DAY, Seconds, need_zone, parse_plain_stamps, skipped_time, to_utc
+from ..common.notes import Notes
+from ..common.times import DAY, Seconds, need_zone, parse_plain_stamps, skipped_time, to_utc
 
 _MONTH_NAMES = (
     "jan,ene feb,fév,fev mar,mär,mrz apr,avr,abr may,mai jun,juin jul,juil aug,aoû,aou,ago "

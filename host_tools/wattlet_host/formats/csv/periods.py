@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.readings import MAX_TIME, MIN_TIME
-from ..notes import Notes
-from ..times import DAY, Seconds, candidates, need_zone, to_utc
+from ..common.notes import Notes
+from ..common.times import DAY, Seconds, candidates, need_zone, to_utc
 from .dates import Times, date_of, looks_like_date, parse_clock, parse_times, series_to_utc, tidy
 from .layout import Layout
 from .table import Row, folded

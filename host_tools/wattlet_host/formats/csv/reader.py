@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from itertools import islice
 
 from ...model import EnergyUsageInformation
+from ..common.sources import Source
 from ..registry import UnknownFormatError
-from ..sources import Source
 from . import tidy, trace, utility, wide
 from .layout import Layout
 from .table import Table

@@ -8,9 +8,9 @@ from itertools import chain, islice
 from unicodedata import normalize
 
 from ...model import Decimals, decimals
-from ..notes import Notes
-from ..sources import Source
-from ..text import lines
+from ..common.notes import Notes
+from ..common.sources import Source
+from ..common.text import lines
 
 Row = tuple[int, list[str]]  # with its line number
 

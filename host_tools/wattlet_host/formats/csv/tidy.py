@@ -19,8 +19,8 @@ from ...model import (
     decimals,
 )
 from ...model.fields import fields_of
-from ..losses import Losses, distinct_ids, holding
-from ..times import ends_to_utc, stamps
+from ..common.losses import Losses, distinct_ids, holding
+from ..common.times import ends_to_utc, stamps
 from .dates import parse_times, series_to_utc
 from .table import Table, folded, is_total, numbers
 

@@ -18,7 +18,7 @@ from ...model import (
     codes,
 )
 from ...model.readings import MAX_TIME
-from ..notes import Notes
+from ..common.notes import Notes
 from .dates import looks_like_date, parse_times, series_to_utc
 from .table import Row, Table, folded, is_total, numbers
 

@@ -17,9 +17,9 @@ from ...model import (
     UsagePoint,
     codes,
 )
-from ..notes import FormatError
-from ..times import Seconds, candidates
-from ..zones import zone_or_offset
+from ..common.notes import FormatError
+from ..common.times import Seconds, candidates
+from ..common.zones import zone_or_offset
 from . import costs
 from .layout import Amount, Layout, Unit, flow_in, is_account, is_meter, reading_type_of, unit_in
 from .periods import Periods, is_dated, parse_periods, resolve

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from ..notes import Notes
-from ..times import DAY
+from ..common.notes import Notes
+from ..common.times import DAY
 from .dates import date_of, parse_clock, tidy
 from .layout import Layout, unit_spelling
 from .table import Row, folded

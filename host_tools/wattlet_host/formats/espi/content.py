@@ -14,9 +14,9 @@ from ...model import (
 )
 from ...model.fields import fields_of
 from ...model.localtime import rule_time
-from .. import times
-from ..notes import Notes
-from ..xmlin import Element, folded, line, local, text_of
+from ..common import times
+from ..common.notes import Notes
+from ..xml.parsing import Element, folded, line, local, text_of
 from . import resources
 from .resources import ELEMENTS, MONEY, NO_RULE, POWER, Codec, Scaled
 

@@ -3,8 +3,8 @@
 import contextlib
 
 from ...model import ReadingType, codes
-from ..times import parse_duration
-from ..xmlin import Element, child, text_of
+from ..common.times import parse_duration
+from ..xml.parsing import Element, child, text_of
 
 
 def up_link(block: Element) -> str | None:

@@ -26,9 +26,9 @@ from ...model import (
     UsagePoint,
     UsageSummary,
 )
-from ..notes import Notes
-from ..xmlin import Element, child, children, folded, line, local, text_of
-from ..xmlrows import Group, Rows
+from ..common.notes import Notes
+from ..xml.parsing import Element, child, children, folded, line, local, text_of
+from ..xml.rows import Group, Rows
 from . import headed
 from .content import Content
 from .links import entry_id, unsegment

@@ -21,10 +21,10 @@ from ...model import (
 from ...model.codes import CodeTable
 from ...model.fields import fields_of
 from ...model.series import MAX_MULTIPLIER, SEP_NAMES
-from ..integers import INT48, MAX_DURATION, whole_texts
-from ..losses import Losses, int48_excess
-from ..times import parse_stamp
-from ..xmlout import leaf
+from ..common.losses import Losses, int48_excess
+from ..common.times import parse_stamp
+from ..xml.integers import INT48, MAX_DURATION, whole_texts
+from ..xml.writing import leaf
 
 NAMESPACE = "http://naesb.org/espi"
 ATOM = "http://www.w3.org/2005/Atom"

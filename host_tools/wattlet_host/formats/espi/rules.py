@@ -5,11 +5,11 @@ from collections import Counter, defaultdict
 
 from ...model import DateTimeInterval, ReadingType, SummaryMeasurement, UsagePoint, UsageSummary
 from ...model.fields import fields_of
-from .. import grammar
-from ..integers import INT48
-from ..notes import Notes
-from ..times import parse_stamp
-from ..xmlin import Element, child, children, folded, line, local, namespace, text_of
+from ..common.notes import Notes
+from ..common.times import parse_stamp
+from ..xml import grammar
+from ..xml.integers import INT48
+from ..xml.parsing import Element, child, children, folded, line, local, namespace, text_of
 from . import resources
 from .resources import ATOM, ELEMENTS, NAMESPACE
 

@@ -19,10 +19,10 @@ from ...model import (
 )
 from ...model.base import IdentifiedObject
 from ...model.localtime import rule_time
-from ..integers import MAX_DURATION, durations, fit_multiplier, whole_texts
-from ..losses import Losses, Survey, distinct_ids, holding
-from ..times import DAY, stamp
-from ..xmlout import DECLARATION, escape, leaf, leaves, quoted
+from ..common.losses import Losses, Survey, distinct_ids, holding
+from ..common.times import DAY, stamp
+from ..xml.integers import MAX_DURATION, durations, fit_multiplier, whole_texts
+from ..xml.writing import DECLARATION, escape, leaf, leaves, quoted
 from . import resources
 from .links import entry_id, segment
 from .resources import ATOM, COST_EXPONENT, INT16, NAMESPACE, NO_RULE, POWER, UINT16, to_xml

@@ -22,11 +22,11 @@ from ...model import (
 )
 from ...model.codes import CodeTable
 from ...model.fields import Field, fields_of
-from .. import times
-from ..notes import Notes
-from ..plain import check_range
-from ..xmlin import Element, child, children, folded, line, local, namespace, text_of
-from ..xmlrows import Group, Rows
+from ..common import times
+from ..common.notes import Notes
+from ..common.plain import check_range
+from ..xml.parsing import Element, child, children, folded, line, local, namespace, text_of
+from ..xml.rows import Group, Rows
 from .names import NAMESPACE, code_element, has_code_element
 
 _ALIASES = {

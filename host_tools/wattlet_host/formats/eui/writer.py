@@ -10,9 +10,9 @@ from typing import Any
 from ...model import EnergyUsageInformation, MeterReading, Readings, Tags, codes, decimals
 from ...model.codes import CodeTable
 from ...model.fields import Field, given
-from ..losses import Losses
-from ..times import stamp, stamps
-from ..xmlout import DECLARATION, leaf, leaves, quoted
+from ..common.losses import Losses
+from ..common.times import stamp, stamps
+from ..xml.writing import DECLARATION, leaf, leaves, quoted
 from .names import EXTENSIONS, NAMESPACE, code_element, has_code_element
 
 

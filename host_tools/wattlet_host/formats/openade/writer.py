@@ -19,10 +19,10 @@ from ...model import (
     codes,
 )
 from ...model.codes import Code, CodeTable
+from ..common.losses import Losses, distinct_ids, holding
+from ..common.times import stamp, stamps
 from ..eui.names import EXTENSIONS
-from ..losses import Losses, distinct_ids, holding
-from ..times import stamp, stamps
-from ..xmlout import DECLARATION, leaf, leaves
+from ..xml.writing import DECLARATION, leaf, leaves
 
 NAMESPACE = "http://osgug.ucaiug.org/ns/2010/06/oade"
 

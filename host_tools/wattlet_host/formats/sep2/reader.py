@@ -3,11 +3,11 @@
 from typing import Any
 
 from ...model import EnergyUsageInformation, MeterReading, ReadingType, ServiceCategory, UsagePoint
+from ..common.notes import Notes
 from ..espi.content import Content
 from ..espi.resources import TIME, UINT8, Codec, Integer
-from ..notes import Notes
-from ..xmlin import Element, child, children, folded, line, text_of
-from ..xmlrows import Group, Rows
+from ..xml.parsing import Element, child, children, folded, line, text_of
+from ..xml.rows import Group, Rows
 from .writer import SERVICE_KINDS
 
 ROOTS = ("mirrorusagepointlist", "mirrorusagepoint", "mirrormeterreadinglist", "mirrormeterreading")

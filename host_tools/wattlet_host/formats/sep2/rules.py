@@ -2,10 +2,10 @@
 
 import re
 
-from .. import grammar
+from ..common.notes import Notes
 from ..espi.rules import INTEGERS
-from ..notes import Notes
-from ..xmlin import Element, child, folded, line, local, text_of
+from ..xml import grammar
+from ..xml.parsing import Element, child, folded, line, local, text_of
 from .writer import DEFINED, NAMESPACE
 
 _BYTE, _COUNT = "xs:unsignedByte", "xs:unsignedInt"

@@ -18,10 +18,10 @@ from ...model.base import IdentifiedObject
 from ...model.codes import Code
 from ...model.fields import fields_of
 from ...model.series import SEP_NAMES
-from ..integers import MAX_DURATION, durations, fit_multiplier, whole_texts
-from ..losses import Losses, Survey, distinct_ids, holding, tag_counts
-from ..notes import FormatError
-from ..xmlout import DECLARATION, leaf, leaves
+from ..common.losses import Losses, Survey, distinct_ids, holding, tag_counts
+from ..common.notes import FormatError
+from ..xml.integers import MAX_DURATION, durations, fit_multiplier, whole_texts
+from ..xml.writing import DECLARATION, leaf, leaves
 
 NAMESPACE = "urn:ieee:std:2030.5:ns"
 IS_MIRROR = 1

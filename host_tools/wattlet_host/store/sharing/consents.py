@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from ...errors import WattletError
-from ...formats.times import stamp
+from ...formats.common.times import stamp
 from ..database import Database, Row
 from .audit import Actor, Audit
 from .catalogue import Catalogue

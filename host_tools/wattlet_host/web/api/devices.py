@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query, Request
 from pydantic import BaseModel, ConfigDict, Field
 
-from ...facility.plan import stored_plan
+from ...facility import stored_plan
 from ...store import devices as stored
 from ...store.devices import State
 from ...store.readings import END_OF_TIME

@@ -7,8 +7,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request
 from pydantic import BaseModel, Field
 
-from ...facility import History
-from ...facility.results import Floats, Quality
+from ...facility import Floats, History, Quality
 from ..asking import Asked, End, Start, StepText, Validated, step_of
 from .paging import Limit, Next, next_page
 

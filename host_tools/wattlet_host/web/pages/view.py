@@ -8,8 +8,7 @@ from urllib.parse import urlencode
 
 from fastapi import Depends, Query
 
-from ...facility import Facility, Finding, Node, Share
-from ...facility.calendar import Calendar
+from ...facility import Calendar, Facility, Finding, Node, Share
 from ..recent import is_large
 from ..words import local, page_of
 

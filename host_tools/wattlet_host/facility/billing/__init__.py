@@ -1,0 +1,1 @@
+"""Tariffs, costs and bills."""

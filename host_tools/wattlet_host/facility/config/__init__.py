@@ -1,0 +1,1 @@
+"""The facility's file, and the tree of nodes that it describes."""

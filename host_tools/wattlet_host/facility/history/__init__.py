@@ -1,0 +1,1 @@
+"""What was measured, added up over the tree."""

@@ -1,0 +1,155 @@
+"""The sum of devices' own projections, and how earlier sums turned out."""
+
+from collections import defaultdict
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...errors import WattletError
+from ...store import Store, queries
+from ..calendar import QUARTER
+from ..config.tree import Meter, Node
+from ..history.kept import BLOCK_S, Block
+from ..history.measured import Measured
+from ..history.sums import Grid, Sums, fold, spread, thousandths
+from ..results import Accuracy, Floats, Peak, Projection
+from . import band
+
+STALE_S = 4 * 3_600  # devices issue every three hours
+_DAY = 86_400
+_SLOTS = _DAY // QUARTER
+_OLDEST_S = 2 * _DAY
+_SETTLE_S = 120  # a past sum is taken this long after the hour, when devices have just issued
+_ENOUGH = 0.95  # of a large site, some device is always silent
+_BUDGET = 5_000  # devices' past projections that one request may add up
+
+
+class Projected:
+    def __init__(self, store: Store, measured: Measured) -> None:
+        self._db = store.db
+        self._measured = measured
+        self.now = measured.now
+
+    def sums(self, node: Node, at: int, slots: int = _SLOTS) -> tuple[Grid, Sums]:
+        """From the quarter hour under way at `at`, by what had been issued then."""
+        grid = Grid(at - at % QUARTER, QUARTER, slots)
+        return grid, fold(node, grid, lambda meters: self._read(meters, grid, at))
+
+    def ahead(self, node: Node) -> Projection | None:
+        grid, sums = self.sums(node, self.now)
+        if not sums.known.any():
+            return None
+        watts = sums.watts
+        issued, start, projected, measured, _ = self._past(node, band.HISTORY_S)
+        past = band.Past(issued, start, projected, measured)
+        if np.isfinite(projected - measured).sum() < _SLOTS:
+            past = self._stand_in(node)
+        low, high = band.band(past, self.now, grid.starts, watts)
+        top = int(np.nanargmax(watts))
+        peak = Peak(grid.start + top * QUARTER, float(watts[top]))
+        qualities = sums.qualities("forecast")
+        return Projection(
+            self.now, QUARTER, grid.starts, watts, low, high, sums.coverage, qualities, peak
+        )
+
+    def accuracy(self, node: Node, days: int) -> Accuracy | None:
+        if not 0 < days * _DAY <= band.HISTORY_S:
+            raise WattletError(f"accuracy is over 1 to {band.HISTORY_S // _DAY} days")
+        _, _, projected, measured, yesterday = self._past(node, days * _DAY)
+        errors = projected - measured
+        known = np.isfinite(errors)
+        if not known.any():
+            return None
+        both = known & np.isfinite(yesterday)
+        naive = float(((yesterday - measured)[both] ** 2).sum())
+        return Accuracy(
+            int(known.sum()),
+            float(measured[known].mean()),
+            float(np.abs(errors[known]).mean()),
+            float(np.sqrt((errors[known] ** 2).mean())),
+            float(errors[known].mean()),
+            float(np.sqrt((errors[both] ** 2).sum() / naive)) if naive else None,
+        )
+
+    def _past(self, node: Node, seconds: int) -> Floats:
+        """Rows for the slots of past projections: issued, start, and the watts projected,
+        measured, and measured a day before."""
+        first = self.now - seconds + (seconds - self.now) % BLOCK_S
+        kept, size = self._measured.kept(node), max(len(node.meters()), 1)
+        blocks = kept.load("projected", first, self.now)
+        began = (self._measured.span(node) or (self.now, 0))[0]
+        marks = range(first, self.now - _SETTLE_S, BLOCK_S)
+        missing = [at for at in marks if at not in blocks and at >= began]
+        fresh = {
+            at: Block(self.sums(node, at + _SETTLE_S)[1], [], 0)
+            for at in missing[::-1][: _BUDGET // size + 1]
+        }
+        # A poor one may yet be completed, and is kept only where trying again would cost much.
+        large = size * len(missing) > _BUDGET
+        kept.save(
+            "projected", {at: b for at, b in fresh.items() if large or _trusted(b.sums).any()}
+        )
+        blocks = {at: b for at, b in (blocks | fresh).items() if _trusted(b.sums).any()}
+        if not blocks:
+            return np.zeros((5, 0))
+        grid = Grid.over(min(blocks) - _DAY, self.now)
+        outcome = np.append(_watts(self._measured.on(node, grid)), np.full(_SLOTS, np.nan))
+        issued = np.repeat(list(blocks), _SLOTS)
+        start = issued + np.tile(np.arange(_SLOTS) * QUARTER, len(blocks))
+        index = (start - grid.start) // QUARTER
+        projected = np.concatenate([_watts(block.sums) for block in blocks.values()])
+        return np.array([issued, start, projected, outcome[index], outcome[index - _SLOTS]])
+
+    def _stand_in(self, node: Node) -> band.Past:
+        """Until there are past projections: the errors of each day's mean over the week before."""
+        end = self.now - self.now % QUARTER
+        grid = Grid.over(end - 14 * _DAY, end)
+        days = _watts(self._measured.between(node, np.append(grid.starts, end))).reshape(-1, _SLOTS)
+        means = np.full_like(days, np.nan)
+        for day in range(1, len(days)):
+            week = days[max(day - 7, 0) : day]
+            counts = np.isfinite(week).sum(axis=0)
+            means[day] = np.nansum(week, axis=0) / np.where(counts, counts, np.nan)
+        issued = grid.starts - (grid.starts - end) % _DAY
+        return band.Past(issued, grid.starts, means.ravel(), days.ravel())
+
+    def _read(self, meters: list[Meter], grid: Grid, at: int) -> Sums:
+        due = [
+            m for m in meters if m.until > at and (m.since <= at or (m.series and at == self.now))
+        ]
+        keys = [(m.series[0].key[0], p) for m in due if (p := m.position) is not None]
+        alike: dict[tuple[int, int, int, bool], list[tuple[int, list[int]]]] = defaultdict(list)
+        sums = Sums.zeros(grid.slots)
+        for issued, start, step, exponent, values, planned in queries.latest_projections(
+            self._db, keys, at - _OLDEST_S, at
+        ):
+            alike[start, step, len(values), at - issued <= STALE_S].append((exponent, values))
+            if planned:
+                starts = start + step * np.arange(len(planned))
+                changes = thousandths(planned, exponent)
+                _, slot, _, share = spread(grid, starts, np.full_like(starts, step), changes)
+                np.add.at(sums.planned, slot, share)
+        for (start, step, count, fresh), rows in alike.items():
+            exponents = np.array([[exponent] for exponent, _ in rows])
+            amounts = thousandths([values for _, values in rows], exponents).sum(axis=0)
+            have, ones = sums.have.copy(), np.ones(count, np.int64)
+            sums.add(
+                grid,
+                start + step * np.arange(count),
+                step * ones,
+                amounts,
+                0 * ones,
+                len(rows) * ones,
+            )
+            if not fresh:  # it is still the best guess, but no longer vouched for
+                sums.have[:] = have
+        sums.want[:] = len(due) * grid.step
+        return sums
+
+
+def _trusted(sums: Sums) -> NDArray[np.bool_]:
+    return sums.coverage >= _ENOUGH
+
+
+def _watts(sums: Sums) -> Floats:
+    return np.where(_trusted(sums), sums.watts, np.nan)

@@ -1,0 +1,1 @@
+"""An XML file whose format is not yet known: its root element tells which it is."""

@@ -1,0 +1,1 @@
+"""`.cbor` files, and captures of a device's own messages."""

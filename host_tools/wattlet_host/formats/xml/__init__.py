@@ -1,0 +1,1 @@
+"""What the XML formats share: safe parsing, readings as columns, and writing."""

@@ -1,0 +1,1 @@
+"""Addresses, TLS, rate limits and listening: what servers and clients share."""
