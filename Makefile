@@ -9,7 +9,7 @@ SEEDS ?= 10000
 # Many tests wait for servers, so more workers than cores finish sooner.
 WORKERS ?= 4
 
-.PHONY: demo test lint bench soak setup clean
+.PHONY: demo test lint bench interop mutants soak setup micropython32 clean
 
 demo: $(VENV)/core.done
 	$(BIN)/wattlet demo $(ARGS)
@@ -28,10 +28,18 @@ lint: setup $(VENV)/lint.done
 bench: setup
 	$(BIN)/python -m tests.bench $(ARGS)
 
+interop: setup
+	$(BIN)/pytest tests/interop $(ARGS)
+
+mutants: setup
+	$(BIN)/python -m tests.mutants $(ARGS)
+
 soak: $(VENV)/core.done
 	$(BIN)/python -m tests.sim.soak $(SEEDS)
 
 setup: $(VENV)/test.done
+
+micropython32: $(SHARE)/micropython32/micropython
 
 clean:
 	rm -rf $(VENV) .mypy_cache .ruff_cache .pytest_cache .import_linter_cache wattlet-demo
@@ -54,3 +62,6 @@ $(VENV)/lint.done: $(VENV)/test.done
 	$(PIP) install --group lint
 	$(PIP) install --upgrade --target $(SHARE)/stubs 'micropython-esp32-stubs==1.29.0.post1'
 	touch $@
+
+$(SHARE)/micropython32/micropython: tests/support/build_micropython32.py | $(VENV)/core.done
+	$(BIN)/python $< $(@D)
