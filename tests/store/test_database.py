@@ -17,7 +17,7 @@ def test_a_migration_is_whole_or_absent(store, tmp_path):
     FakeDevice(store, "plug").readings(900, [5])
     version = store.db.value("SELECT max(version) FROM wattlet_schema")
     script = folder / f"{version + 1}_later.sql"
-    good = "CREATE TABLE later (n INTEGER); UPDATE reading SET value = value + 1;"
+    good = "CREATE TABLE later (n INTEGER); UPDATE reading_block SET amounts = '6';"
     script.write_text(good + " NONSENSE;")
     with pytest.raises(StoreError):
         migrate(store.db, folder)

@@ -2,14 +2,18 @@
 
 Statements mark parameters with `?` and keep to what both engines understand. Any thread may
 call; it borrows a connection for one statement, or for the length of a `transaction`.
+
+For many rows at once, `run_for` and `rows_for` take named tuples of integers and text. The
+statement sees them as a table called `given`, where it says `{given}`. SQLite joins tables in the
+order of a CROSS JOIN, so write `FROM {given} CROSS JOIN other WHERE ...` to look each one up.
 """
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import WattletError
 
@@ -24,7 +28,6 @@ class Database(ABC):
     name: str  # for messages; never holds a password
     shared: bool  # hubs on other machines may use it too
     words: dict[str, str]  # what a migration's {placeholders} mean to this engine
-    elements: str  # a table of `key` (from 0) and `value`, from a JSON array of integers
     _failure: type[Exception]
     _begin: str
 
@@ -52,18 +55,29 @@ class Database(ABC):
         with self._borrowed() as connection:
             return int(self._execute(connection, sql, parameters).rowcount)
 
-    def run_many(self, sql: str, rows: Sequence[Row]) -> int:
+    def run_many(self, sql: str, rows: Sequence[Row] | Sequence[Mapping[str, object]]) -> int:
+        """Run a statement for each row, in order. A mapping's parameters are marked `:name`."""
         if not rows:
             return 0
         with self.transaction(), self._borrowed() as connection:
             cursor = connection.cursor()
-            cursor.executemany(self._translate(sql), rows)
+            cursor.executemany(self._translate(sql, named=not isinstance(rows[0], Sequence)), rows)
             return int(cursor.rowcount)
 
-    def first_values(self, sql: str, rows: Sequence[Row]) -> list[Any]:
-        """Run a statement that returns one value for each of `rows`."""
+    def run_for(self, sql: str, given: Sequence[NamedTuple]) -> int:
+        """Run one statement on the table `given`. Returns how many rows changed."""
+        if not given:
+            return 0
         with self._borrowed() as connection:
-            return [self._execute(connection, sql, row).fetchall()[0][0] for row in rows]
+            return int(self._execute_for(connection, sql, given).rowcount)
+
+    def rows_for(self, sql: str, given: Sequence[NamedTuple]) -> list[Row]:
+        """Run one query on the table `given`."""
+        if not given:
+            return []
+        with self._borrowed() as connection:
+            found: list[Row] = self._execute_for(connection, sql, given).fetchall()
+            return found
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -92,6 +106,25 @@ class Database(ABC):
         """Keep others who ask for `name` waiting until this transaction ends."""
 
     @abstractmethod
+    def has_table(self, name: str) -> bool: ...
+
+    @abstractmethod
+    def upgrading(self) -> AbstractContextManager[None]:
+        """A transaction for migrations. It waits for as long as another one takes."""
+
+    @abstractmethod
+    def exclude_writers(self, *tables: str) -> None:
+        """Keep others from changing those tables until this transaction ends."""
+
+    @abstractmethod
+    def drop(self, table: str) -> None:
+        """Drop a large table in a migration."""
+
+    @abstractmethod
+    def tidy(self) -> None:
+        """After a migration: give back the space that it freed, and update statistics."""
+
+    @abstractmethod
     def partition(self, table: str) -> None:
         """Make the partitions of a table declared `{by_device}`."""
 
@@ -102,10 +135,13 @@ class Database(ABC):
     @abstractmethod
     def _connect(self) -> Any: ...
 
+    @abstractmethod
+    def _execute_for(self, connection: Any, sql: str, given: Sequence[NamedTuple]) -> Any: ...
+
     def _commit(self, connection: Any) -> None:
         connection.execute("COMMIT")
 
-    def _translate(self, sql: str) -> str:
+    def _translate(self, sql: str, named: bool = False) -> str:
         return sql
 
     def _usable(self, connection: Any) -> bool:

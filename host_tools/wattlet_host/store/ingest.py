@@ -1,42 +1,51 @@
 """Writes devices' messages, many to a transaction, and works out each batch's cursor.
 
-Every write can be repeated and taken in any order, so hubs need no agreement but the database's
-own. Each first locks the rows of its devices in one order, so two never deadlock.
+- Every write can be repeated and taken in any order, so hubs need no agreement but the database's.
+- A commit first locks the rows of its devices, in one order. So two never deadlock, and what one
+  reads about its devices stays true until it ends.
+- A cursor is the first record of a journal that the store lacks. It moves only over a batch that
+  it has reached. A batch from beyond it is stored all the same.
 """
 
 import json
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..wire.messages import Batch, Descriptor, Message, Present, Projection, Status
-from .database import Database, Row
+from . import blocks
+from .blocks import Run
+from .database import Database, StoreError
 from .devices import Devices
 from .layouts import Layout, Layouts
+from .recalls import Recalls, State
 
-# The cursor moves only over a batch that it has reached. One from beyond is stored all the same.
-_ADVANCE = """
-INSERT INTO journal VALUES (?, ?, ?) ON CONFLICT (device, journal) DO UPDATE
-SET lacks = CASE WHEN journal.lacks BETWEEN ? AND ? THEN ? ELSE journal.lacks END RETURNING lacks
+log = logging.getLogger(__name__)
+
+_SEEN = "UPDATE device SET seen_ms = coalesce(:seen_ms, seen_ms) WHERE id = :id AND name = :name"
+_PRESENT = "UPDATE device SET present_ms = :now_ms, present = :present WHERE id = :id"
+_ONLINE = "UPDATE device SET connection = :connection, left_ms = NULL WHERE id = :id"
+# The will of an old connection can come after the next one has opened.
+_OFFLINE = """
+UPDATE device SET left_ms = :now_ms
+WHERE id = :id AND coalesce(connection, :connection) = :connection
 """
-_READING = "INSERT INTO reading VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING"
-_BLOCK = """
-INSERT INTO reading SELECT ?, ?, ? + key * ?, ?, value, ? FROM {} WHERE true ON CONFLICT DO NOTHING
-"""
-_CONFLICT = "INSERT INTO reading_conflict VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING"
-_REGISTER = "INSERT INTO register VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING"
-_EVENT = "INSERT INTO event VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING"
-_LOSS = "INSERT INTO loss VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING"
 _PROJECTION = """
-INSERT INTO projection VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (device, position, issued)
-DO UPDATE SET start = excluded.start, step_s = excluded.step_s, exponent = excluded.exponent,
+INSERT INTO projection (device, position, issued, start, step_s, exponent, amounts, planned)
+VALUES (:device, :position, :issued, :start, :step_s, :exponent, :amounts, :planned)
+ON CONFLICT (device, position, issued) DO UPDATE
+SET start = excluded.start, step_s = excluded.step_s, exponent = excluded.exponent,
     amounts = excluded.amounts, planned = excluded.planned
 """
-_SEEN = "UPDATE device SET seen_ms = coalesce(?, seen_ms) WHERE id = ?"
-_PRESENT = "UPDATE device SET present_ms = ?, present = ? WHERE id = ?"
-_ONLINE = "UPDATE device SET connection = ?, left_ms = NULL WHERE id = ?"
-# The will of an old connection can come after the next one has opened.
-_OFFLINE = "UPDATE device SET left_ms = ? WHERE id = ? AND coalesce(connection, ?) = ?"
+_CURSORS = """
+SELECT j.device, j.journal, lacks FROM {given} CROSS JOIN journal j
+WHERE j.device = given.device AND j.journal = given.journal
+"""
+_MOVE_CURSORS = """
+INSERT INTO journal (device, journal, lacks) SELECT device, journal, lacks FROM {given} WHERE true
+ON CONFLICT (device, journal) DO UPDATE SET lacks = excluded.lacks
+"""
 
 
 class Answer(NamedTuple):
@@ -53,50 +62,138 @@ class Outcome:
     refused: int = 0  # messages at odds with their descriptor, or past a limit
 
 
-class _Column(NamedTuple):
+class _Journal(NamedTuple):
+    device: int
+    journal: int
+
+
+class _Cursor(NamedTuple):
+    device: int
+    journal: int
+    lacks: int
+
+
+class _Register(NamedTuple):
     device: int
     channel: int
-    start: int
-    duration: int
-    values: list[int]
+    time: int
+    value: int
+
+
+class _Event(NamedTuple):
+    device: int
+    time: int
+    code: int
+    meter: str
+    value: int
     quality: int
+
+
+class _Loss(NamedTuple):
+    device: int
+    journal: int
+    first_record: int
+    records: int
+    cause: int
+    time: int
+
+
+class _StaleError(StoreError):
+    """What was remembered about devices is no longer true."""
 
 
 class Ingest:
     """For one thread."""
 
     def __init__(self, db: Database) -> None:
+        self.commits = 0  # the most that the database is known to have had; see recalls.py
         self._db = db
         self._devices = Devices(db)
         self._layouts = Layouts(db)
+        self._recalls = Recalls(db)
         self._keys: dict[str, int] = {}
-        self._block = _BLOCK.format(db.elements)
+        self._restored_at_commit = 0
 
     def commit(self, messages: Sequence[tuple[str, Message]], now: float) -> Outcome:
         """Store each device's message. Once this returns, all of them are durable."""
         try:
-            for name in {name for name, _ in messages} - self._keys.keys():
+            return self._commit(messages, int(now * 1000))
+        except _StaleError:
+            return self._commit(messages, int(now * 1000))
+
+    def notice_restore(self) -> None:
+        """Recall every device, if the database has lost commits."""
+        commits = self.commits
+        if self._recalls.state().commits < commits and self._recalls.recall_all_if_behind(commits):
+            log.warning(
+                "%s has been restored from a backup, or is new; devices will send what it lacks."
+                " Revocations and other changes made after the backup are undone",
+                self._db.name,
+            )
+
+    def _commit(self, messages: Sequence[tuple[str, Message]], now_ms: int) -> Outcome:
+        try:
+            state = self._recalls.state()
+            if state.commits < self.commits:
+                self.notice_restore()
+                state = self._recalls.state()
+            if state.restored_at_commit != self._restored_at_commit:
+                self._restored_at_commit = state.restored_at_commit
+                self._forget()
+            for name in sorted({name for name, _ in messages} - self._keys.keys()):
                 self._keys[name] = self._devices.key(name)
+            commits = state.commits
             with self._db.transaction():
-                return self._write(messages, int(now * 1000))
+                self._lock_devices(messages, now_ms)
+                recalled = self._recalled(messages, state)
+                outcome = self._write(messages, now_ms, recalled)
+                if any(isinstance(message, Batch | Descriptor) for _, message in messages):
+                    commits = self._recalls.count_commit()
+            self.commits = max(self.commits, commits)
+            return outcome
         except BaseException:
-            # What was remembered may have been rolled back, or the database restored.
-            self._keys.clear()
-            self._layouts.forget()
+            self._forget()  # it may have been rolled back
             raise
 
-    def _write(self, messages: Sequence[tuple[str, Message]], now_ms: int) -> Outcome:
-        db = self._db
-        seen: dict[int, int | None] = {}
+    def _forget(self) -> None:
+        self._keys.clear()
+        self._layouts.forget()
+
+    def _lock_devices(self, messages: Sequence[tuple[str, Message]], now_ms: int) -> None:
+        """Also notes when each was last heard from."""
+        seen_ms: dict[str, int | None] = {}
         for name, message in messages:
             if isinstance(message, Batch | Present) or (
                 isinstance(message, Status) and message.online
             ):
-                seen[self._keys[name]] = now_ms
+                seen_ms[name] = now_ms
             else:  # it may be a copy that the broker retained long ago
-                seen.setdefault(self._keys[name], None)
-        db.run_many(_SEEN, [(seen[device], device) for device in sorted(seen)])
+                seen_ms.setdefault(name, None)
+        rows = [
+            {"id": self._keys[name], "name": name, "seen_ms": seen_ms[name]}
+            for name in sorted(seen_ms, key=self._keys.__getitem__)
+        ]
+        if self._db.run_many(_SEEN, rows) != len(rows):
+            raise _StaleError(f"{self._db.name}: a device was deleted while it was sending")
 
+    def _recalled(self, messages: Sequence[tuple[str, Message]], state: State) -> set[int]:
+        """Those of the senders that may believe in a cursor from before a restore."""
+        if state.restored_at_commit:
+            self._recalls.recall_strangers(
+                {
+                    self._keys[name]
+                    for name, message in messages
+                    if isinstance(message, Present) and "backlog" in message.health
+                }
+            )
+        elif not state.any_recalled:
+            return set()
+        return self._recalls.among({self._keys[name] for name, _ in messages})
+
+    def _write(
+        self, messages: Sequence[tuple[str, Message]], now_ms: int, recalled: set[int]
+    ) -> Outcome:
+        db = self._db
         outcome = Outcome()
         batches, presents, projections = [], [], []
         for name, message in messages:
@@ -105,109 +202,102 @@ class Ingest:
                 case Batch():
                     batches.append((name, message))
                 case Present(demands=demands, totals=totals, health=health):
-                    presents.append((now_ms, json.dumps([demands, totals, health]), device))
+                    if device in recalled:
+                        health = {key: value for key, value in health.items() if key != "backlog"}
+                    present = json.dumps([demands, totals, health])
+                    presents.append({"id": device, "now_ms": now_ms, "present": present})
                 case Descriptor():
                     outcome.refused += not self._layouts.put(device, message)
-                case Status(online=True, connection=connection):
-                    db.run(_ONLINE, connection, device)
-                case Status(connection=connection):
-                    db.run(_OFFLINE, now_ms, device, connection, connection)
-                case Projection(meter, issued, start, step_s, exponent, values, planned) if values:
-                    columns = json.dumps(values), json.dumps(planned)
-                    projections.append((device, meter, issued, start, step_s, exponent, *columns))
+                case Status(online=online, connection=connection):
+                    status = {"id": device, "connection": connection, "now_ms": now_ms}
+                    db.run_many(_ONLINE if online else _OFFLINE, [status])
+                case Projection() if message.values:
+                    projections.append(_projection(device, message))
         db.run_many(_PRESENT, presents)
         db.run_many(_PROJECTION, projections)
+        self._recalls.end(recalled & {self._keys[name] for name, _ in batches})
         self._write_batches(batches, now_ms // 1000, outcome)
         return outcome
 
     def _write_batches(self, batches: list[tuple[str, Batch]], now: int, outcome: Outcome) -> None:
         db = self._db
-        columns: list[_Column] = []
-        registers: list[Row] = []
-        events: list[Row] = []
-        advances: list[Row] = []
-        answered = []
-        for name, batch in batches:
-            device = self._keys[name]
-            layout = self._layouts.get(device, batch.journal, batch.revision)
-            end = batch.first + batch.count if layout else batch.first
+        journals = [_Journal(self._keys[name], batch.journal) for name, batch in batches]
+        stored = {
+            (device, journal): lacks for device, journal, lacks in db.rows_for(_CURSORS, journals)
+        }
+        cursors: dict[_Journal, int] = {}
+        runs: list[Run] = []
+        registers: list[_Register] = []
+        events: list[_Event] = []
+        losses: list[_Loss] = []
+        for (name, batch), journal in zip(batches, journals, strict=True):
+            cursor = cursors.get(journal, stored.get(journal, 0))
+            layout = self._layouts.get(journal.device, batch.journal, batch.revision)
             if layout:
                 try:
-                    rows = _rows(device, batch, layout)
+                    new_runs, new_registers, new_events = _contents(journal.device, batch, layout)
                 except (IndexError, ValueError):
                     outcome.refused += 1
                     continue
-                columns += rows[0]
-                registers += rows[1]
-                events += rows[2]
-                for gone in batch.gone:
-                    self._note_loss(device, batch.journal, *gone, now)
-            advances.append(
-                (device, batch.journal, 0 if batch.first else end, batch.first, end, end)
+                runs += new_runs
+                registers += new_registers
+                events += new_events
+                for first, records, cause in batch.gone:
+                    first_lost, end = max(first, cursor), first + records
+                    if first_lost < end:
+                        losses.append(_Loss(*journal, first_lost, end - first_lost, cause, now))
+                if batch.first <= cursor:
+                    cursor = max(cursor, batch.first + batch.count)
+            cursors[journal] = cursor
+            outcome.answers.append(Answer(name, batch, cursor, None if layout else batch.revision))
+
+        db.run_for(_MOVE_CURSORS, [_Cursor(*key, lacks) for key, lacks in cursors.items()])
+        self._insert_new("register", registers)
+        self._insert_new("event", events)
+        self._insert_new("loss", losses)
+        outcome.readings = blocks.write(db, runs)
+
+    def _insert_new(self, table: str, rows: Sequence[NamedTuple]) -> None:
+        """The tuples' fields name the columns."""
+        if rows:
+            columns = ", ".join(rows[0]._fields)
+            self._db.run_for(
+                f"INSERT INTO {table} ({columns}) SELECT {columns} FROM {{given}} WHERE true"
+                " ON CONFLICT DO NOTHING",
+                rows,
             )
-            answered.append((name, batch, None if layout else batch.revision))
-
-        outcome.readings = self._write_readings(columns)
-        db.run_many(_REGISTER, registers)
-        db.run_many(_EVENT, events)
-        cursors = db.first_values(_ADVANCE, advances)
-        outcome.answers = [
-            Answer(name, batch, cursor, wanted)
-            for (name, batch, wanted), cursor in zip(answered, cursors, strict=True)
-        ]
-
-    def _write_readings(self, columns: list[_Column]) -> int:
-        singles, blocks = [], []
-        for device, channel, start, duration, values, quality in columns:
-            if len(values) == 1:
-                singles.append((device, channel, start, duration, values[0], quality))
-            else:  # one statement unpacks the column, which is twice as fast as a row at a time
-                blocks.append((device, channel, start, duration, duration, quality, str(values)))
-        new = self._db.run_many(_READING, singles) + self._db.run_many(self._block, blocks)
-        if new < sum(len(column.values) for column in columns):
-            for column in columns:
-                self._keep_conflicts(column)
-        return new
-
-    def _keep_conflicts(self, column: _Column) -> None:
-        device, channel, start, duration, values, quality = column
-        stored = self._db.rows(
-            "SELECT device, channel, start, duration, value, quality FROM reading"
-            " WHERE device = ? AND channel = ? AND start >= ? AND start < ?",
-            device,
-            channel,
-            start,
-            start + duration * len(values),
-        )
-        sent = {
-            (device, channel, start + duration * n, duration, value, quality)
-            for n, value in enumerate(values)
-        }
-        self._db.run_many(_CONFLICT, sorted(sent.difference(stored)))
-
-    def _note_loss(
-        self, device: int, journal: int, first: int, records: int, cause: int, now: int
-    ) -> None:
-        select = "SELECT lacks FROM journal WHERE device = ? AND journal = ?"
-        lacks = max(first, self._db.value(select, device, journal) or 0)
-        if lacks < first + records:
-            self._db.run(_LOSS, device, journal, lacks, first + records - lacks, cause, now)
 
 
-def _rows(device: int, batch: Batch, layout: Layout) -> tuple[list[_Column], list[Row], list[Row]]:
+def _contents(
+    device: int, batch: Batch, layout: Layout
+) -> tuple[list[Run], list[_Register], list[_Event]]:
+    """IndexError or ValueError if the batch has meters or channels that its descriptor lacks."""
     interval_s, meters = layout
-    columns = [
-        _Column(device, channel, block.start, interval_s, values, block.quality)
+    runs = [
+        Run(device, channel, block.start, interval_s, values, block.quality)
         for block in batch.blocks
-        for channel, values in zip(meters[block.meter][1], block.columns, strict=True)
+        for channel, values in zip(meters[block.meter].channels, block.columns, strict=True)
     ]
     registers = [
-        (device, channel, time, value)
+        _Register(device, channel, time, value)
         for meter, time, values in batch.registers
-        for channel, value in zip(meters[meter][1], values, strict=True)
+        for channel, value in zip(meters[meter].channels, values, strict=True)
     ]
     events = [
-        (device, time, code, "" if meter is None else meters[meter][0], value, quality)
+        _Event(device, time, code, "" if meter is None else meters[meter].name, value, quality)
         for code, time, value, meter, quality in batch.events
     ]
-    return columns, registers, events
+    return runs, registers, events
+
+
+def _projection(device: int, projection: Projection) -> dict[str, object]:
+    return {
+        "device": device,
+        "position": projection.meter,
+        "issued": projection.issued,
+        "start": projection.start,
+        "step_s": projection.step_s,
+        "exponent": projection.exponent,
+        "amounts": json.dumps(projection.values),
+        "planned": json.dumps(projection.planned),
+    }

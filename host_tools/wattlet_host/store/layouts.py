@@ -9,10 +9,27 @@ from .database import Database
 MAX_SERIES = 1_024  # of one device, over its life
 _MAX_CACHED = 200_000
 
+_CURRENT_SERIES = """
+INSERT INTO series (device, channel, meter, reading_type, rated, position) VALUES (?, ?, ?, ?, ?, ?)
+ON CONFLICT (device, channel) DO UPDATE SET rated = excluded.rated, position = excluded.position,
+    rated_before = CASE WHEN series.rated > series.rated_before
+        THEN series.rated ELSE series.rated_before END
+"""
+_EARLIER_SERIES = """
+INSERT INTO series (device, channel, meter, reading_type, rated) VALUES (?, ?, ?, ?, ?)
+ON CONFLICT (device, channel) DO UPDATE SET rated_before = excluded.rated
+WHERE excluded.rated > series.rated_before
+"""
+
+
+class MeterLayout(NamedTuple):
+    name: str
+    channels: list[int]  # the numbers of its series
+
 
 class Layout(NamedTuple):
     interval_s: int
-    meters: list[tuple[str, list[int]]]  # each one's name, and the numbers of its series
+    meters: list[MeterLayout]
 
 
 class Layouts:
@@ -32,7 +49,8 @@ class Layouts:
             if row:
                 if len(self._cache) >= _MAX_CACHED:
                     self._cache.clear()
-                layout = Layout(row[0], [(name, numbers) for name, numbers in json.loads(row[1])])
+                interval_s, meters = row
+                layout = Layout(interval_s, [MeterLayout(*meter) for meter in json.loads(meters)])
                 self._cache[key] = layout
         return layout
 
@@ -48,13 +66,14 @@ class Layouts:
                 fields = json.dumps(channel, sort_keys=True)
                 numbers.append(known.setdefault((meter.name, fields), len(known)))
                 series.append((device, numbers[-1], meter.name, fields, meter.rated, position))
-            meters.append((meter.name, numbers))
+            meters.append(MeterLayout(meter.name, numbers))
         if len(known) > MAX_SERIES:
             return False
 
         key = (device, descriptor.journal, descriptor.revision)
         db.run(
-            "INSERT INTO descriptor VALUES (?, ?, ?, ?, ?) ON CONFLICT (device, journal, revision)"
+            "INSERT INTO descriptor (device, journal, revision, interval_s, meters)"
+            " VALUES (?, ?, ?, ?, ?) ON CONFLICT (device, journal, revision)"
             " DO UPDATE SET interval_s = excluded.interval_s, meters = excluded.meters",
             *key,
             descriptor.interval_s,
@@ -70,16 +89,9 @@ class Layouts:
             *key,
         ):
             db.run("UPDATE series SET position = NULL WHERE device = ?", device)
-            db.run_many(
-                "INSERT INTO series VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (device, channel)"
-                " DO UPDATE SET rated = excluded.rated, position = excluded.position",
-                series,
-            )
+            db.run_many(_CURRENT_SERIES, series)
         else:
-            db.run_many(
-                "INSERT INTO series VALUES (?, ?, ?, ?, ?, NULL) ON CONFLICT DO NOTHING",
-                [row[:5] for row in series],
-            )
+            db.run_many(_EARLIER_SERIES, [row[:-1] for row in series])  # with no position
         return True
 
     def forget(self) -> None:

@@ -2,18 +2,20 @@
 
 import functools
 import os
+import re
 import selectors
 import shutil
 import subprocess
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
-from .database import Database, Row, StoreError
+from .database import Database, StoreError
 
 _PARTITIONS = 16
 # Left alone, each end waits two hours for a machine that has lost power, and the server holds
@@ -33,10 +35,6 @@ _SESSION = (
 
 class Postgres(Database):
     shared = True
-    elements = (
-        "(SELECT n - 1 AS key, e::bigint AS value"
-        " FROM json_array_elements_text(?::json) WITH ORDINALITY AS t(e, n)) AS elements"
-    )
     _failure = psycopg.Error
     _begin = "BEGIN ISOLATION LEVEL READ COMMITTED"  # whoever waited for a lock sees what changed
 
@@ -53,19 +51,29 @@ class Postgres(Database):
             "by_device": "PARTITION BY HASH (device)",
         }
 
-    def first_values(self, sql: str, rows: Sequence[Row]) -> list[Any]:
-        if not rows:
-            return []
-        with self._borrowed() as connection:
-            cursor = connection.cursor()
-            cursor.executemany(self._translate(sql), rows, returning=True)  # in one round trip
-            values = [cursor.fetchone()[0]]
-            while cursor.nextset():
-                values.append(cursor.fetchone()[0])
-            return values
-
     def lock(self, name: str) -> None:
         self.run("SELECT pg_advisory_xact_lock(?)", zlib.crc32(name.encode()))
+
+    def has_table(self, name: str) -> bool:
+        # Unlike to_regclass, a query sees what was committed while this waited for a lock.
+        find = "SELECT 1 FROM pg_class WHERE relname = ? AND pg_table_is_visible(oid)"
+        return bool(self.rows(find, name))
+
+    @contextmanager
+    def upgrading(self) -> Iterator[None]:
+        with self.transaction():
+            self.run("SET LOCAL statement_timeout = 0")
+            self.lock("schema")
+            yield
+
+    def exclude_writers(self, *tables: str) -> None:
+        self.run(f"LOCK TABLE {', '.join(tables)} IN EXCLUSIVE MODE")
+
+    def drop(self, table: str) -> None:
+        self.run(f"DROP TABLE {table}")
+
+    def tidy(self) -> None:
+        self.run("ANALYZE reading_block")
 
     def partition(self, table: str) -> None:
         for n in range(_PARTITIONS):
@@ -106,13 +114,18 @@ class Postgres(Database):
             connection.execute("SET synchronous_commit = on")
         return connection
 
+    def _execute_for(self, connection: Any, sql: str, given: Sequence[NamedTuple]) -> Any:
+        columns = [list(column) for column in zip(*given, strict=True)]
+        # Never prepared: a plan that was made while a table was small would go on scanning it.
+        return connection.execute(_with_given(sql, type(given[0])), columns, prepare=False)
+
     def _commit(self, connection: Any) -> None:
         # After a failed statement, COMMIT rolls back and raises nothing.
         if connection.execute("COMMIT").statusmessage != "COMMIT":
             raise StoreError(f"{self.name}: a statement failed, so all was rolled back")
 
-    def _translate(self, sql: str) -> str:
-        return _marked(sql)
+    def _translate(self, sql: str, named: bool = False) -> str:
+        return _marked(sql, named)
 
     def _usable(self, connection: Any) -> bool:
         if connection.closed:
@@ -124,5 +137,13 @@ class Postgres(Database):
 
 
 @functools.lru_cache(maxsize=512)
-def _marked(sql: str) -> str:
-    return sql.replace("%", "%%").replace("?", "%s")
+def _marked(sql: str, named: bool = False) -> str:
+    sql = sql.replace("%", "%%")
+    return re.sub(r"(?<!:):(\w+)", r"%(\1)s", sql) if named else sql.replace("?", "%s")
+
+
+@functools.lru_cache(maxsize=64)
+def _with_given(sql: str, row: type) -> str:
+    fields = row.__annotations__
+    arrays = ", ".join("%b::text[]" if kind is str else "%b::bigint[]" for kind in fields.values())
+    return _marked(sql).replace("{given}", f"unnest({arrays}) AS given ({', '.join(fields)})")

@@ -4,11 +4,10 @@ So a range of time has changed exactly when its count of readings has, however l
 and none can have changed while the journals' cursors stand still.
 """
 
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 
 from ..database import Database
-from ..readings import Series
+from ..readings import Readings, Series
 
 _DEVICES = 500  # in one statement
 
@@ -21,18 +20,7 @@ def cursors(db: Database, series: Iterable[Series]) -> int:
 
 
 def count(db: Database, series: Iterable[Series], start: int, end: int) -> int:
-    channels = defaultdict(list)
-    for each in series:
-        channels[each.key[1]].append(each.key[0])
-    select = (
-        "SELECT count(*) FROM reading"
-        " WHERE channel = ? AND device IN ({}) AND start >= ? AND start < ?"
-    )
-    return sum(
-        int(db.value(select.format(marks), channel, *some, start, end))
-        for channel, devices in channels.items()
-        for marks, some in _batches(devices)
-    )
+    return Readings(db).count((each.key for each in series), start, end)
 
 
 def _batches(devices: Collection[int]) -> Iterator[tuple[str, list[int]]]:
