@@ -7,6 +7,8 @@ that Python reserves ends in an underscore, as `import_` does.
 command runs.
 """
 
+import atexit
+import gc
 import importlib
 import pkgutil
 from collections.abc import Iterator, Mapping
@@ -37,6 +39,16 @@ class _Commands(Mapping[str, click.Command]):
 
 
 class _Wattlet(click.Group):
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        """Run as a program, with less time spent looking for garbage.
+
+        Imports make tens of thousands of objects that live until the end. By default, Python
+        searches them many times as they are made, and again at exit.
+        """
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
+        return super().__call__(*args, **kwargs)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)

@@ -132,7 +132,8 @@ class Readings:
         return np.array([flags_from_qualities(t.qualities) for t in self.tags], np.int64)[self.tag]
 
     def used_tags(self) -> list[Tags]:
-        return [self.tags[index] for index in np.unique(self.tag).tolist()]
+        # Not `np.unique`, which imports `numpy.ma` and so slows the start of a command.
+        return [self.tags[index] for index in np.flatnonzero(np.bincount(self.tag)).tolist()]
 
     def replace(self, **columns: Any) -> "Readings":
         """A copy with other columns, named as in the constructor."""

@@ -1,6 +1,5 @@
 """Writes IEEE 2030.5 mirrors, in the 2018 edition."""
 
-import hashlib
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -187,6 +186,8 @@ class Mirror:
 
 
 def _digest(*parts: str) -> str:
+    import hashlib  # here, because it loads OpenSSL, which the reader does not need
+
     return hashlib.sha256("\0".join(parts).encode(errors="replace")).hexdigest().upper()
 
 

@@ -51,6 +51,8 @@ def fill_block(
 def fill_durations(series: Timing, interval_length: int | None) -> int:
     """Each lasts the interval length or the usual spacing, or until the next. Gives how many."""
     missing = series.duration == ABSENT
+    if not missing.any():
+        return 0
     distinct, index = np.unique(series.start, return_inverse=True)
     gaps = np.diff(distinct)
     usual = interval_length or (int(np.median(gaps)) if len(gaps) else 0)
