@@ -1,24 +1,23 @@
-"""How soon the command line answers."""
+"""How soon the command line answers, beside a Python that only imports the libraries."""
 
-import subprocess
 import sys
-import time
-from pathlib import Path
 
 from tests.bench.figures import Figure
+from tests.bench.timing import WATTLET, quickest
+from tests.support import needs
+
+SMALL_FILES = ("greenbutton/gba_hourly_nine_days.xml", "greenbutton/nist_water.xml")
 
 
 def figures():
-    commands = (
-        [Path(sys.executable).with_name("wattlet"), "--help"],
-        [sys.executable, "-c", "import click"],
-    )
-    times = [], []
-    for _ in range(20):
-        for command, taken in zip(commands, times, strict=True):
-            began = time.perf_counter()
-            subprocess.run(command, check=True, capture_output=True)
-            taken.append(time.perf_counter() - began)
-    ours, bare = map(min, times)
+    yield ratio("`wattlet --help`", ["--help"], "import click", at_most=3)
+    for name in SMALL_FILES:
+        path = needs.shared(f"data/{name}")
+        what = f"`show` on {path.name} ({path.stat().st_size / 1000:.0f} kB)"
+        yield ratio(what, ["show", path], "import numpy, lxml.etree, click", at_most=1.5)
+
+
+def ratio(what, arguments, imports, at_most):
+    ours, bare = quickest([WATTLET, *arguments], [sys.executable, "-c", imports], runs=15)
     beside = f"{ours * 1000:.0f} ms and {bare * 1000:.0f} ms"
-    yield Figure("`wattlet --help` over `import click`", ours / bare, at_most=3, beside=beside)
+    return Figure(f"{what}, over `{imports}`", ours / bare, at_most=at_most, beside=beside)
