@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import click
 
 from .common import options
+from .common.accounts import changing_accounts, grant, revoke, rotate, ungrant
 
 if TYPE_CHECKING:
     from ..store import Store
-from .common.accounts import changing_accounts, grant, revoke, rotate, ungrant
 
 
 @click.group()
@@ -18,10 +18,15 @@ def client() -> None:
 
 @client.command("add")
 @click.argument("name")
-@click.option("--hub", is_flag=True, help="For hubs on an outside broker: may use every topic.")
+@click.option(
+    "--hub", is_flag=True, help="Make it an account for a hub, which may use every topic."
+)
 @options.with_store(create=True)
 def add_client(store: "Store", name: str, hub: bool) -> None:
-    """Add a client, with no grants. Prints NAME:PASSWORD, once."""
+    """Add a client, and print NAME:PASSWORD. It cannot be shown again.
+
+    The client can read no device's topics until you run `wattlet client grant`.
+    """
     with changing_accounts(store):
         click.echo(f"{name}:{store.accounts.add(name, 'hub' if hub else 'client')}")
 

@@ -19,7 +19,9 @@ from .common.serving import http_port, serving, until_stopped
     help="Where the demo keeps its hub, and writes its files.",
 )
 @http_port
-@click.option("--once", is_flag=True, help="Write the files and exit, instead of going on live.")
+@click.option(
+    "--once", is_flag=True, help="Write the files and exit, without starting the dashboard."
+)
 @click.option("--no-browser", is_flag=True, help="Do not open the dashboard.")
 @options.zone
 def demo(data: Path, port: int, once: bool, no_browser: bool, tz: str | None) -> None:

@@ -6,16 +6,20 @@ from typing import TYPE_CHECKING
 import click
 
 from .common import options
+from .common.serving import http_port, serving, until_stopped
 
 if TYPE_CHECKING:
     from ..store import Store
-from .common.serving import http_port, serving, until_stopped
 
 
 @click.command()
 @click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
 @http_port
-@click.option("--mqtt-port", type=options.PORT, help="Default: 1883, or 8883 with TLS.")
+@click.option(
+    "--mqtt-port",
+    type=options.PORT,
+    help="The embedded broker's port. Default: 1883, or 8883 with TLS.",
+)
 @click.option(
     "--broker",
     metavar="URL",
@@ -30,7 +34,11 @@ from .common.serving import http_port, serving, until_stopped
     type=options.existing_file,
     help="Ask HTTPS clients for a certificate from this CA.",
 )
-@click.option("--public-url", metavar="URL", help="The address that others use, behind a proxy.")
+@click.option(
+    "--public-url",
+    metavar="URL",
+    help="The hub's address as others see it, if a proxy is in front.",
+)
 @options.with_store(create=True)
 def hub(
     store: "Store",

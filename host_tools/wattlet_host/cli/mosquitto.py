@@ -7,20 +7,28 @@ from typing import TYPE_CHECKING
 import click
 
 from .common import options
+from .common.accounts import MOSQUITTO_COMMAND
 
 if TYPE_CHECKING:
     from ..store import Store
-from .common.accounts import MOSQUITTO_COMMAND
 
 _FIXED_PORT = click.IntRange(1, 65_535)
 
 
 @click.command()
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
-@click.option("--host", default="127.0.0.1", show_default=True, help="Where devices connect.")
-@click.option("--mqtt-port", type=_FIXED_PORT, help="For devices. Default: 1883, or 8883 with TLS.")
-@click.option("--hub-host", default="127.0.0.1", show_default=True, help="Where hubs connect.")
-@click.option("--hub-port", type=_FIXED_PORT, help="For hubs. Default: 1884, or 8884 with TLS.")
+@click.option(
+    "--host", default="127.0.0.1", show_default=True, help="The address that devices connect to."
+)
+@click.option(
+    "--mqtt-port", type=_FIXED_PORT, help="The port for devices. Default: 1883, or 8883 with TLS."
+)
+@click.option(
+    "--hub-host", default="127.0.0.1", show_default=True, help="The address that hubs connect to."
+)
+@click.option(
+    "--hub-port", type=_FIXED_PORT, help="The port for hubs. Default: 1884, or 8884 with TLS."
+)
 @options.tls
 @options.with_store()
 def mosquitto(

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import click
 
 from .common import options
+from .common.users import ROLE, ROLES_HELP, users_of
 
 if TYPE_CHECKING:
     from ..store import Store
     from ..store.users import Role
-from .common.users import ROLE, ROLES_HELP, users_of
 
 
 @click.group()
@@ -21,10 +21,15 @@ def token() -> None:
 @token.command("add")
 @click.argument("name")
 @click.option("--role", type=ROLE, default="operator", show_default=True, help=ROLES_HELP)
-@click.option("--days", type=click.IntRange(1, 36_500), help="Let it expire. Default: never.")
+@click.option(
+    "--days", type=click.IntRange(1, 36_500), help="Days until it expires. Default: never."
+)
 @options.with_store(create=True)
 def add_token(store: "Store", name: str, role: "Role", days: int | None) -> None:
-    """Make a token, to be sent as `Authorization: Bearer TOKEN`. Prints it, once."""
+    """Make a token and print it. It cannot be shown again.
+
+    A program sends it as `Authorization: Bearer TOKEN`.
+    """
     click.echo(users_of(store).add_token(name, role, days))
 
 
@@ -32,7 +37,7 @@ def add_token(store: "Store", name: str, role: "Role", days: int | None) -> None
 @click.argument("name")
 @options.with_store()
 def revoke_token(store: "Store", name: str) -> None:
-    """End a token, at once."""
+    """Revoke a token. It stops working immediately."""
     users_of(store).revoke_token(name)
 
 

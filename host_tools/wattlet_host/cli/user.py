@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import click
 
 from .common import options
+from .common.users import ROLE, ROLES_HELP, users_of
 
 if TYPE_CHECKING:
     from ..store import Store
     from ..store.users import Role
-from .common.users import ROLE, ROLES_HELP, users_of
 
 
 @click.group()
@@ -43,7 +43,7 @@ def set_password(store: "Store", name: str) -> None:
 @click.argument("role", type=ROLE)
 @options.with_store()
 def set_role(store: "Store", name: str, role: "Role") -> None:
-    """Change a user's role, at once."""
+    """Change a user's role. It also applies to their open sessions."""
     users_of(store).set_role(name, role)
 
 
@@ -69,7 +69,7 @@ def list_users(store: "Store", as_json: bool) -> None:
 
 
 def _password() -> str:
-    """Never an argument, which other users of the machine could read."""
+    """Ask for it. As an argument, other users of the machine could read it."""
     if sys.stdin.isatty():
         return str(click.prompt("Password", hide_input=True, confirmation_prompt=True, err=True))
     return sys.stdin.readline().rstrip("\r\n")

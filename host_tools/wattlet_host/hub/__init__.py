@@ -1,4 +1,4 @@
-"""The hub's MQTT side: the collector, and the broker that it can bring along."""
+"""The hub's MQTT side: the collector, and the embedded broker."""
 
 from .service import Hub as Hub
 

@@ -1,8 +1,10 @@
-"""The embedded broker: amqtt, on a thread of its own, closed to all but the store's accounts.
+"""The embedded broker: amqtt, on a thread of its own. Only the store's accounts can log in.
 
-Connections are accepted and authenticated here, not by amqtt, which lets a client end another's
-session before it has logged in, checks no will's topic, and hands each new client the retained
-messages of everyone's subscriptions.
+This module accepts and authenticates connections itself, because of three faults in amqtt:
+
+- A client can end another client's session before it has logged in.
+- The topic of a last will is not checked.
+- A new client is sent the retained messages of every other client's subscriptions.
 """
 
 import asyncio
@@ -34,12 +36,12 @@ logging.getLogger("amqtt").setLevel(logging.CRITICAL)  # it warns of every lost 
 logging.getLogger("transitions").setLevel(logging.CRITICAL)
 
 HUB_USER = "_hub"  # no account can have this name
-RATE, BURST = 100, 1_000  # packets, or kB, a second from one account
-_MAX_CONNECTIONS = 16  # of one account
-# Of one connection. Home Assistant takes some sixty for discovery, and more for each device.
+RATE, BURST = 100, 1_000  # per account and second; a packet counts 1, and 1 more per KiB
+_MAX_CONNECTIONS = 16  # per account
+# Per connection. Home Assistant uses about 60 for discovery, and more for each device.
 _MAX_SUBSCRIPTIONS = {"device": 64, "client": 2_048, "hub": 2_048}
-_MAX_RETAINED = 256  # topics of one account
-_MAX_UNSENT = 4 << 20  # bytes that a client has not read, before it is cut off
+_MAX_RETAINED = 256  # topics per account
+_MAX_UNSENT = 4 << 20  # a client with this many unread bytes is disconnected
 _RECHECK_S = 1
 
 
@@ -67,7 +69,7 @@ class _Amqtt(Broker):
         client = self.clients.get(session.client_id)
         if not client:
             return False
-        if action == Action.SUBSCRIBE:  # as on Mosquitto, what it may not read never arrives
+        if action == Action.SUBSCRIBE:  # as on Mosquitto, rights are checked on delivery
             if len(client.subscriptions) < _MAX_SUBSCRIPTIONS[client.account.kind]:
                 client.subscriptions.add(topic)
             return topic in client.subscriptions
@@ -169,7 +171,7 @@ class EmbeddedBroker:
     async def _stop(self) -> None:
         for server in self._servers:
             server.close()
-        await asyncio.gather(*map(self._cut_off, list(self._amqtt.clients.values())))
+        await asyncio.gather(*map(self._disconnect, list(self._amqtt.clients.values())))
         await self._amqtt.shutdown()
         others = asyncio.all_tasks() - {asyncio.current_task()}
         for task in others:
@@ -206,23 +208,23 @@ class EmbeddedBroker:
             not account
             or not account.accepts(connect.password or "")
             or (connect.will_flag and not access.allows(rules, "write", will))
-            or any(wildcard in will for wildcard in "#+")  # readers would hang up on such a topic
+            or any(wildcard in will for wildcard in "#+")  # subscribers would disconnect
             or sum(c.account.name == account.name for c in clients.values()) >= _MAX_CONNECTIONS
         ):
             log.info("refused a connection as %r", connect.username)
             writer.write(ConnackPacket.build(0, NOT_AUTHORIZED).to_bytes())
             return None
 
-        # Ids are kept apart by account, so that none can take over another's session.
+        # The account's name goes in the id, so that no account can take over another's session.
         connect.client_id = client_id = f"{account.name}/{connect.client_id}"
         connect.clean_session_flag = True
-        while client_id in clients:  # first, so that its will goes out before this one's news
-            await self._cut_off(clients[client_id])
+        while client_id in clients:  # the old session's will must go before any new message
+            await self._disconnect(clients[client_id])
         task = asyncio.current_task()
         assert task
         clients[client_id] = _Client(account, rules, writer, task)
-        gate.patience_s = connect.keep_alive * 1.5 or None
-        connect.keep_alive = 0  # the gate keeps it
+        gate.timeout_s = connect.keep_alive * 1.5 or None
+        connect.keep_alive = 0  # the gate enforces it instead
         gate.packet = connect.to_bytes()
         if self._limited and account.kind != "hub":
             gate.bucket = self._buckets.setdefault(account.name, Bucket(RATE, BURST))
@@ -231,10 +233,11 @@ class EmbeddedBroker:
     def _account(self, name: str) -> Account | None:
         return self._hub if name == HUB_USER else self._store.accounts.find(name)
 
-    async def _cut_off(self, client: _Client) -> None:
+    async def _disconnect(self, client: _Client) -> None:
         client.rules = []
         client.writer.transport.abort()
-        if (await asyncio.wait([client.task], timeout=2))[1]:
+        _, still_running = await asyncio.wait([client.task], timeout=2)
+        if still_running:
             client.task.cancel()
             await asyncio.wait([client.task])
 
@@ -256,4 +259,4 @@ class EmbeddedBroker:
                     if account and account.secret == client.account.secret:
                         client.rules = access.rules(account)
                     else:
-                        await self._cut_off(client)
+                        await self._disconnect(client)

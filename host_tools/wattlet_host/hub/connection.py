@@ -1,4 +1,8 @@
-"""The collector's connection to a broker: read what has come, commit it as one, answer."""
+"""The collector's connection to a broker.
+
+Each turn reads the messages that have arrived, stores them in one transaction, and then sends the
+acknowledgements.
+"""
 
 import logging
 import threading
@@ -15,7 +19,7 @@ from .collector import FILTERS, Collector
 
 log = logging.getLogger(__name__)
 
-_GROUP = 1_000  # packets to a commit, at most
+_MAX_PACKETS = 1_000  # in one commit
 _WAIT_S = 0.1
 _RECONNECT_S = 1
 
@@ -34,7 +38,8 @@ class Connection:
         self._outbox: deque[tuple[str, bytes, bool]] = deque(maxlen=1_000)
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="collector", daemon=True)
-        self._heard = self._began = False
+        self._heard = False  # whether the last read gave a message
+        self._was_connected = False
         client = self._client = address.client("hub", ca)
         client.on_connect = self._connected
         client.on_subscribe = self._granted
@@ -48,7 +53,7 @@ class Connection:
         self._thread.join()
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
-        """For any thread."""
+        """Queue a message. Safe to call from any thread."""
         self._outbox.append((topic, payload, retain))
 
     def _run(self) -> None:
@@ -69,7 +74,7 @@ class Connection:
         client = self._client
         self._heard = False
         code = turn(client, _WAIT_S)
-        for _ in range(_GROUP):  # a busy broker makes larger commits, not more of them
+        for _ in range(_MAX_PACKETS):  # under load, commits grow in size rather than in number
             if code or not self._heard:
                 break
             self._heard = False
@@ -93,7 +98,7 @@ class Connection:
         if self.failure:
             log.warning("connected to %s", self._address)
         self.failure = None
-        self._began = True
+        self._was_connected = True
         self.subscribed.set()
 
     def _received(self, _client: mqtt.Client, _data: Any, message: mqtt.MQTTMessage) -> None:
@@ -102,6 +107,8 @@ class Connection:
 
     def _failed(self, cause: str) -> None:
         failure = f"no connection to {self._address}: {cause}"
-        if failure != self.failure and self._began:  # a first failure is the caller's to report
+        if (
+            failure != self.failure and self._was_connected
+        ):  # the caller reports a failure at start-up
             log.error("%s; trying again", failure)
         self.failure = failure

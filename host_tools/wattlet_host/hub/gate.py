@@ -1,5 +1,8 @@
-"""Stands between a socket and amqtt, which reads whatever length a packet declares, as fast as
-it comes, and for ever waits on a client that has died."""
+"""Limits what amqtt reads from a socket: a packet's size, the rate, and the time between packets.
+
+amqtt has none of these limits. It reads any length that a packet declares, as fast as it arrives,
+and waits for ever for a client that has died.
+"""
 
 import asyncio
 import time
@@ -16,18 +19,19 @@ class Gate(ReaderAdapter):
     """Reads whole packets. Past any limit the stream ends, as if the client had gone."""
 
     def __init__(self, reader: asyncio.StreamReader) -> None:
-        self.patience_s: float | None = 10  # the longest wait for a packet
+        self.timeout_s: float | None = 10  # the longest wait for a packet
         self.bucket: Bucket | None = None
-        self.packet = b""  # what amqtt has yet to read of the last one
+        self.packet = b""  # the part of the last packet that amqtt has not read yet
         self._reader = reader
 
     async def next_packet(self) -> bytes:
         if self.bucket:
-            # Not reading slows the sender, and leaves the loop to everyone else.
+            # Waiting slows this sender, while other clients are served.
             await asyncio.sleep(self.bucket.owed(time.monotonic()))
         try:
-            async with asyncio.timeout(self.patience_s):
+            async with asyncio.timeout(self.timeout_s):
                 packet = await self._reader.readexactly(2)
+                # The length has up to four bytes of seven bits each (MQTT 3.1.1, 2.2.3).
                 while packet[-1] & 0x80 and len(packet) < 5:
                     packet += await self._reader.readexactly(1)
                 size = sum((byte & 0x7F) << 7 * n for n, byte in enumerate(packet[1:]))

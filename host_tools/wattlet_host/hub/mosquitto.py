@@ -27,25 +27,25 @@ def write_files(
     tls: tuple[Path, Path] | None = None,
     warn: Callable[[str], object] = lambda message: None,
 ) -> Path:
-    """Returns the configuration file. `tls` is a certificate and its key."""
+    """Write the three files, and return the configuration's path. `tls` is (certificate, key)."""
     if port == hub_port and host == hub_host:
         raise WattletError(f"devices and hubs cannot both use port {port}; change --hub-port")
     if tls:
         server_context(*tls)  # Mosquitto would find a wrong pair only when it next starts
     folder = folder.resolve()
     active = [account for account in accounts if account.secret]
-    # Links are kept, since that is how a renewed certificate often takes the old one's place.
+    # Symbolic links are not resolved, because renewing a certificate often changes a link.
     certificate = [f"certfile {tls[0].absolute()}", f"keyfile {tls[1].absolute()}"] if tls else []
     configuration = [
         "allow_anonymous false",
         f"password_file {folder / 'wattlet.passwords'}",
         f"acl_file {folder / 'wattlet.acl'}",
         f"max_packet_size {MAX_MESSAGE + 1024}",
-        "# At a boundary every device reports at once, and past this limit messages are dropped.",
+        "# All devices report when an interval ends. Messages over this limit are dropped.",
         f"max_queued_messages {max(100_000, 10 * len(active))}",
         "set_tcp_nodelay true",
         "",
-        "# For devices, none of which may take another's client id and so cut it off.",
+        "# For devices. The name is the client id, so that none can disconnect another.",
         f"listener {port} {host}",
         "use_username_as_clientid true",
         *certificate,
@@ -81,7 +81,7 @@ def _listeners(lines: list[str]) -> list[str]:
 
 
 def _service_user() -> _Ids | None:
-    """Whom Mosquitto will become before it reads its files, if it is started as we were."""
+    """The user that Mosquitto changes to when root starts it. None unless we run as root."""
     if os.name != "posix" or os.geteuid():
         return None
     import pwd
@@ -94,14 +94,14 @@ def _service_user() -> _Ids | None:
 
 
 def _can_read(owner: _Ids, path: Path) -> bool:
-    """The system is asked, since the folders above and their access lists count too."""
+    """Try it as that user, because parent folders and access lists also decide."""
     groups = os.getgrouplist("mosquitto", owner[1])
     command = ["test", "-r", str(path)]
     return not subprocess.call(command, user=owner[0], group=owner[1], extra_groups=groups)
 
 
 def _write(path: Path, lines: list[str], mode: int, owner: _Ids | None = None) -> None:
-    """Whole or not at all, since the broker may reload it at any moment.
+    """Replace the file atomically, because the broker may reload it at any moment.
 
     A file that is replaced keeps its mode and, under root, its owner.
     """

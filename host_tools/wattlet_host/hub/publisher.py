@@ -1,6 +1,6 @@
 """Publishes the facility's present and projected load, for an EMS and for devices that follow it.
 
-Everything is retained, and says when it was worked out.
+Every message is retained, and carries the time at which it was calculated.
 """
 
 import json
@@ -28,10 +28,11 @@ _PRESENT_S = 10
 _PROJECTION_S = 60
 _REPEAT_S = 900  # an unchanged projection is sent again, since a broker may have forgotten it
 _FILE_S = 2
-_DUTY = 30  # at a large site each job waits this many times as long as it worked
+_DUTY = 30  # at a large site, a job pauses this many times as long as it ran
 _STEP_S = 900
 _DAY_S = 86_400
-# Keeps a slot to three bytes and a difference of two to five, so a day fits a device's 1,024.
+# The largest value in a slot. It then takes 3 bytes of CBOR, and a difference between two slots
+# takes at most 5, so that a day fits in a device's buffer of 1,024 bytes.
 _LARGEST = 30_000
 
 
@@ -52,21 +53,21 @@ class Publisher:
         self._store, self._publish, self._clock = store, publish, clock
         self._projection: Projection | None = None
         self._projected_at = -math.inf
-        self._rested = {"present": 0.0, "projection": 0.0}
+        self._paused_until = {"present": 0.0, "projection": 0.0}
         self._sent: dict[str, tuple[object, int]] = {}
 
     def run(self) -> None:
-        if time.monotonic() < self._rested["present"]:
+        if time.monotonic() < self._paused_until["present"]:
             return
         began = time.thread_time()
         facility = Facility(self._store, self._clock())
         now, demand = facility.now, facility.present()
-        self._rest("present", began)
+        self._pause("present", began)
         fresh = self._projection and 0 <= now - self._projected_at < _PROJECTION_S
-        if not fresh and time.monotonic() >= self._rested["projection"]:
+        if not fresh and time.monotonic() >= self._paused_until["projection"]:
             began = time.thread_time()
             self._project(facility)
-            self._rest("projection", began)
+            self._pause("projection", began)
         milliwatts = None if demand.watts is None else round(demand.watts * 1000)
         present = [wire.PRESENT, 0, 0, now, [[milliwatts]], {}]
         self._publish(wire.topic(wire.FACILITY, wire.PRESENT), cbor2.dumps(present), True)
@@ -80,9 +81,9 @@ class Publisher:
         }
         self._publish(STATE, json.dumps(state, separators=(",", ":")).encode(), True)
 
-    def _rest(self, job: str, began: float) -> None:
-        worked = time.thread_time() - began
-        self._rested[job] = time.monotonic() + _DUTY * worked if _DUTY * worked > _PRESENT_S else 0
+    def _pause(self, job: str, began: float) -> None:
+        pause_s = _DUTY * (time.thread_time() - began)
+        self._paused_until[job] = time.monotonic() + pause_s if pause_s > _PRESENT_S else 0
 
     def _project(self, facility: Facility) -> None:
         now = self._projected_at = facility.now
@@ -104,7 +105,7 @@ class Publisher:
 
 
 def _slots(first: int, watts: Floats) -> tuple[int, int, list[int]] | None:
-    """Start, exponent and values of the first run of known slots: a message has no "unknown"."""
+    """Start, exponent and values of the first run of known slots. A message cannot hold gaps."""
     known = np.isfinite(watts)
     if not known.any():
         return None

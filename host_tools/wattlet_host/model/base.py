@@ -20,11 +20,15 @@ class DateTimeInterval:
 
 @dataclass(slots=True, kw_only=True)
 class NameTypeAuthority:
+    """Who gives out the names of a NameType."""
+
     name: str | None = one("name", "text")
 
 
 @dataclass(slots=True, kw_only=True)
 class NameType:
+    """A kind of name, such as an account number."""
+
     name: str | None = one("name", "text")
     authority: NameTypeAuthority | None = one("NameTypeAuthority", NameTypeAuthority)
 
@@ -39,6 +43,8 @@ class Name:
 
 @dataclass(slots=True, kw_only=True)
 class IdentifiedObject:
+    """The base of every class that has an id and a name."""
+
     id: str | None = one("ID", "text")
     name: str | None = one("name", "text")
     names: list[Name] = many("Name", Name)

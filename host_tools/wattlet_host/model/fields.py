@@ -18,6 +18,8 @@ Scalar = Literal["text", "integer", "decimal", "boolean", "time", "duration", "r
 
 @dataclass(frozen=True, slots=True)
 class Field:
+    """One declared field of a class of the model."""
+
     owner: str  # the class's name
     attribute: str  # in Python
     name: str  # in the standard, and so in XML

@@ -12,11 +12,15 @@ from .series import ReadingType
 
 @dataclass(slots=True, kw_only=True)
 class CustomerAuthorisation(IdentifiedObject):
+    """A customer's consent to share usage data, and how long it lasts."""
+
     validity_interval: DateTimeInterval | None = one("validityInterval", DateTimeInterval)
 
 
 @dataclass(slots=True, kw_only=True)
 class CustomerAgreement(IdentifiedObject):
+    """A contract between a customer and a supplier."""
+
     authorisations: list[CustomerAuthorisation] = many(
         "CustomerAuthorisation", CustomerAuthorisation
     )
@@ -25,12 +29,16 @@ class CustomerAgreement(IdentifiedObject):
 
 @dataclass(slots=True, kw_only=True)
 class Customer(IdentifiedObject):
+    """Who receives the service at some usage points."""
+
     agreements: list[CustomerAgreement] = many("CustomerAgreement", CustomerAgreement)
     usage_point_ids: list[str] = many("UsagePoint", "reference")
 
 
 @dataclass(slots=True, kw_only=True)
 class ServiceSupplier(IdentifiedObject):
+    """A utility, a retailer or another supplier."""
+
     kind: Code | None = one("kind", codes.SUPPLIER)
     customers: list[Customer] = many("Customer", Customer)
     reading_types: list[ReadingType] = many("ReadingType", ReadingType)

@@ -13,6 +13,8 @@ from .fields import many, one
 
 @dataclass(slots=True, kw_only=True)
 class SummaryMeasurement:
+    """One figure of a summary: `value` times ten to the `multiplier`, in `unit`."""
+
     multiplier: int | None = one("multiplier", codes.MULTIPLIER)
     time_stamp: int | None = one("timeStamp", "time")
     unit: Code | None = one("unit", codes.UNIT)
@@ -39,6 +41,8 @@ class LineItem:
 
 @dataclass(slots=True, kw_only=True)
 class UsageSummary(IdentifiedObject):
+    """The totals and costs of a billing period."""
+
     billing_period: DateTimeInterval | None = one("billingPeriod", DateTimeInterval)
     bill_last_period: Decimal | None = one("billLastPeriod", "decimal")
     bill_to_date: Decimal | None = one("billToDate", "decimal")

@@ -17,22 +17,28 @@ from .summaries import ElectricPowerQualitySummary, UsageSummary
 
 @dataclass(slots=True)
 class ServiceCategory:
+    """What is supplied: electricity, gas, water and so on."""
+
     kind: Code | None = one("kind", codes.SERVICE)
 
 
 @dataclass(slots=True, kw_only=True)
 class TariffProfile(IdentifiedObject):
-    pass
+    """The tariff that applies, by its name."""
 
 
 @dataclass(slots=True, kw_only=True)
 class ServiceDeliveryPoint(IdentifiedObject):
+    """Where the supplier's network ends and the customer's begins."""
+
     service_category: ServiceCategory | None = one("ServiceCategory", ServiceCategory)
     tariff_profile: TariffProfile | None = one("TariffProfile", TariffProfile)
 
 
 @dataclass(slots=True, kw_only=True)
 class PositionPoint:
+    """Coordinates: x is the longitude, y the latitude and z the height."""
+
     x: str | None = one("xPosition", "text")
     y: str | None = one("yPosition", "text")
     z: str | None = one("zPosition", "text")
@@ -93,10 +99,9 @@ class UsagePoint(IdentifiedObject):
 
 
 _SERVICE_OF_UNIT: dict[Code | None, Code] = {
-    **dict.fromkeys((codes.WH, codes.W, 61, 63, 71, 73), 0),
-    codes.THERM: 1,
-    128: 2,
-    130: 2,
+    **dict.fromkeys((codes.WH, codes.W, 61, 63, 71, 73), 0),  # with VA, VAr, VAh, VArh: electricity
+    codes.THERM: 1,  # gas
+    **dict.fromkeys((128, 130), 2),  # US and imperial gallons: water
 }
 
 

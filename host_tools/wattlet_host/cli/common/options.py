@@ -37,7 +37,9 @@ zone = click.option(
 start = click.option(
     "--start", "--from", metavar="TIME", help="A local date, an ISO 8601 time or Unix seconds."
 )
-end = click.option("--end", "--until", metavar="TIME", help="Up to this, not including it.")
+end = click.option(
+    "--end", "--until", metavar="TIME", help="The end of the period, which is not included."
+)
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 data = click.option(
     "--data",
@@ -70,7 +72,7 @@ def output(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def store_place(command: Callable[..., None]) -> Callable[..., None]:
-    """Add `--data` and `--db`. A `--data` that is typed outranks a database in the environment."""
+    """Add `--data` and `--db`. `--data` on the command line overrides WATTLET_DB."""
 
     @functools.wraps(command)
     def run(db: str | None, **arguments: Any) -> None:
@@ -97,7 +99,7 @@ def with_store(*, create: bool = False) -> Callable[[Callable[..., None]], Calla
 
 
 def typed(name: str) -> bool:
-    """Whether an option is on the command line, where it outranks any in the environment."""
+    """Whether an option was given on the command line, and not by the environment or default."""
     return click.get_current_context().get_parameter_source(name) is ParameterSource.COMMANDLINE
 
 
@@ -141,7 +143,7 @@ def print_list(kind: str, rows: Sequence[Mapping[str, object]], as_json: bool) -
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """A heading that ends in > is set to the right. Cells are plain text, never markup."""
+    """A heading that ends in > aligns its column right. Cells are plain text, never markup."""
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text

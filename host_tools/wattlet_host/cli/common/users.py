@@ -11,8 +11,10 @@ if TYPE_CHECKING:
 
 ROLE = click.Choice(["owner", "operator", "utility"], case_sensitive=False)
 
-
-ROLES_HELP = "An owner sees and changes all; an operator sees devices; a utility, the site's total."
+ROLES_HELP = (
+    "An owner can see and change everything. An operator can see devices."
+    " A utility can see only the site's total."
+)
 
 
 def users_of(store: "Store") -> "Users":

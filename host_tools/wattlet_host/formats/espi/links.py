@@ -4,7 +4,7 @@ import re
 import uuid
 from urllib.parse import quote, unquote
 
-_NAMESPACE = uuid.uuid5(uuid.NAMESPACE_URL, "urn:wattlet:espi:1")
+_NAMESPACE = uuid.UUID("a1d9606c-f464-51e2-bf8a-64f076ac9d74")  # uuid5 of urn:wattlet:espi:1
 
 
 def segment(model_id: str) -> str:
