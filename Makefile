@@ -8,6 +8,8 @@ SHARE := $(VENV)/share/wattlet
 SEEDS ?= 10000
 # Many tests wait for servers, so more workers than cores finish sooner.
 WORKERS ?= 4
+# Without bytecode, each process that a test starts would compile the sources again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint bench interop mutants soak setup micropython32 clean
 
@@ -47,6 +49,7 @@ clean:
 $(VENV)/core.done: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(PIP) install --editable .
+	$(BIN)/python -m compileall -q host_tools firmware/wattlet
 	touch $@
 
 $(VENV)/test.done: $(VENV)/core.done

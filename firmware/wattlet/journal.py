@@ -119,6 +119,11 @@ class Journal:
             index -= 1
         return self.segments[index], end
 
+    def revision_at(self, number: int) -> int:
+        """The descriptor revision that the record `number` follows."""
+        (_, revision), _ = self.locate(number)
+        return revision
+
     def read(self, number: int, stop: int) -> "Iterator[tuple[int, Record]]":
         """Each record that starts in `number..stop`, behind the number that follows it."""
         number = max(number, self.tail())

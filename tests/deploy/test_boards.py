@@ -3,7 +3,7 @@ import re
 import pytest
 
 from tests.support import needs
-from wattlet.ports.chips import DRIVERS
+from wattlet.drivers.chips import DRIVERS
 from wattlet_host.deploy import boards, keys
 from wattlet_host.errors import WattletError
 

@@ -7,9 +7,9 @@ The first half is built first, and goes on working if the second cannot be start
 
 from ..agent import Agent
 from ..compat import const
+from ..drivers import chips
 from ..flash import Flash
 from ..timekeeper import TICKS_MASK
-from . import chips
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from wattlet.ports.chips import DRIVERS
+from wattlet.drivers.chips import DRIVERS
 
 from . import wiring
 from .keys import (

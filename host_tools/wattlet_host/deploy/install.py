@@ -9,8 +9,8 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import Any, Self
 
+from wattlet.drivers.chips import DRIVERS
 from wattlet.ports import settings as stored
-from wattlet.ports.chips import DRIVERS
 
 from ..errors import WattletError, require
 from ..micropython import FIRMWARE, compile_package

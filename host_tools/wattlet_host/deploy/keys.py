@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from wattlet.ports.chips import DRIVERS
+from wattlet.drivers.chips import DRIVERS
 
 from ..errors import WattletError
 from .socs import LINUX, SOCS, Use

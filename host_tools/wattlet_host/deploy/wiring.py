@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from wattlet.ports.chips import DRIVERS, identity
+from wattlet.drivers.chips import DRIVERS, identity
 
 from .keys import CHIPS, PARTS, BoardError, Table
 from .socs import LINUX, SOCS, Soc, Use

@@ -7,9 +7,9 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from ..drivers.channel import Channel, Spec
     from ..optional.relay import Relay
-    from .hardware import Hardware
+    from ..ports.hardware import Hardware
+    from .channel import Channel, Spec
 
 # Each chip's driver, and what that is connected by.
 DRIVERS = {
@@ -70,7 +70,7 @@ def _port(
     if kind == "i2c":
         return hardware.i2c(spec)
     if kind == "modbus":
-        from ..drivers.modbus import Line
+        from .modbus import Line
 
         return Line(hardware.uart(spec))
     if kind == "counters":
