@@ -59,13 +59,18 @@ class Store:
 
 def open_store(where: Path | str | None, *, create: bool = True) -> Store:
     """Open a hub's directory, a `postgresql://` or `sqlite:///` URL or, with None, memory."""
+    return Store(open_database(where, create=create))
+
+
+def open_database(where: Path | str | None, *, create: bool = True) -> Database:
+    """As `open_store`, but with its tables left as they are."""
     if where is None:
-        return Store(Sqlite(None))
+        return Sqlite(None)
     if isinstance(where, str) and where.startswith(("postgresql://", "postgres://")):
         require("postgres", "psycopg")
         from .postgres import Postgres
 
-        return Store(Postgres(where))
+        return Postgres(where)
     if isinstance(where, str) and where.startswith("sqlite:///"):
         path = Path(where.removeprefix("sqlite:///"))
     elif isinstance(where, str) and "://" in where:
@@ -76,4 +81,4 @@ def open_store(where: Path | str | None, *, create: bool = True) -> Store:
         path.parent.mkdir(parents=True, exist_ok=True)
     elif not path.exists():
         raise StoreError(f"there is no hub at {path}; name its directory with --data, or give --db")
-    return Store(Sqlite(path))
+    return Sqlite(path)
