@@ -89,6 +89,24 @@ def test_what_is_no_board_file(tmp_path, wattlet, text, cause):
     assert cause in wattlet("boards", tmp_path / "mine.toml", status=1).stderr
 
 
+@pytest.mark.parametrize(
+    ("board", "changes", "watts"),
+    [
+        ("athom-plug-v3", "", [15]),
+        ("athom-plug-v3", "relay.stuck_w=0", [0]),
+        ("athom-plug-v3", "relay.1.pin=7", [0, 0]),
+        ("shelly-plus-2pm-v019", "", [15, 15]),
+        ("sonoff-thr316d", "", [0, 0]),
+        ("devkit-pzem004t", "relay.pin=4", [0]),
+        ("devkit-pzem004t", "relay.pin=4 relay.stuck_w=50", [50]),
+    ],
+)
+def test_a_relay_is_checked_for_sticking_where_it_has_a_chip_of_its_own(board, changes, watts):
+    relays = boards.load(board, changes.split()).parts("relay")
+    assert [relay["stuck_w"] for relay in relays] == watts
+    assert all("meter" in relay for relay in relays if relay["stuck_w"])
+
+
 def test_a_meter_on_the_consoles_pin_leaves_time_to_deploy():
     assert boards.load("athom-plug-v3").for_device()["boot_wait_ms"] == 3000
     assert "boot_wait_ms" not in boards.load("shelly-1pm-mini-gen3").for_device()

@@ -74,6 +74,7 @@ class Driver:
         self._i2c = i2c
         self._address = specs[0].get("address", 0x38)
         self._buffers = [bytearray(size) for size in (1, 2, 3)]
+        self.good = self.bad = 0
         self._started = False
         self._wait_ms = _READ_MS  # the chip needs 100 ms after power comes
 
@@ -84,7 +85,7 @@ class Driver:
         if self._wait_ms > 0:
             return
         self._wait_ms = _READ_MS
-        if not self._started or self._read(_MODE):
+        if self._read(_MODE) or not self._started:
             self._start()
             return
         mv = scale(self._read(_VOLTAGE), 1000, _PER_V)
@@ -111,5 +112,10 @@ class Driver:
 
     def _read(self, register: int) -> int:
         buffer = self._buffers[register >> 8]
-        self._i2c.readfrom_mem_into(self._address, register, buffer, addrsize=16)
+        try:
+            self._i2c.readfrom_mem_into(self._address, register, buffer, addrsize=16)
+        except OSError:
+            self.bad += 1
+            raise
+        self.good += 1
         return big_endian(buffer, 0, len(buffer))

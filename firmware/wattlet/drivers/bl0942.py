@@ -7,7 +7,7 @@ says which way the energy went.
 
 from ..compat import const
 from .channel import Channel, Counted
-from .frames import Framer, Receiver
+from .frames import Framer
 from .numbers import scale, signed
 
 TYPE_CHECKING = const(False)
@@ -34,7 +34,7 @@ class Parser(Framer):
         self.mv = self.ua = self.mw = self.count = self.status = 0
         self.mhz: int | None = None
 
-    def begins(self, held: int) -> bool:
+    def _begins(self, held: int) -> bool:
         return self.frame[0] == 0x55
 
     def checksum(self) -> int:
@@ -43,7 +43,7 @@ class Parser(Framer):
             total += self.frame[index]
         return ~total & 0xFF
 
-    def accept(self) -> bool:
+    def _accept(self) -> bool:
         frame = self.frame
         if frame[18] or frame[21] or frame[22] != self.checksum():
             return False
@@ -60,30 +60,26 @@ class Parser(Framer):
         return self.frame[at] | self.frame[at + 1] << 8 | self.frame[at + 2] << 16
 
 
-class Driver:
+class Driver(Parser):
     def __init__(self, uart: "Any", specs: "list[Spec]") -> None:
-        address = specs[0].get("address", 0)
+        super().__init__(specs[0].get("address", 0))
         channel = Channel(specs[0])
         channel.meter = Counted(channel, COUNTS, WATT_HOURS, 1 << 24)
         self.channels = [channel]
         self._uart = uart
-        self._request = bytes((_READ + address, 0xAA))
-        self._parser = Parser(address)
-        self._receiver = Receiver(uart)
-        self._feed, self._whole = self._parser.feed, self._take  # bound once: binding allocates
+        self._request = bytes((self._command, 0xAA))
         self._wait_ms = 0
 
     def poll(self, ms: int) -> None:
-        self._receiver.drain(self._feed, self._whole)
+        self._drain(self._uart)
         self._wait_ms -= ms
         if self._wait_ms <= 0:
             self._wait_ms = _ASK_MS
-            self._parser.clear()
+            self._held = 0
             self._uart.write(self._request)
 
     def _take(self) -> None:
-        parser, channel = self._parser, self.channels[0]
+        channel = self.channels[0]
         # With no load the power wavers about zero, and its sign means nothing.
-        mw = 0 if parser.status & _NO_LOAD else parser.mw
-        channel.measure(parser.mv, parser.ua, mw, parser.mhz)
-        channel.count(parser.count)
+        channel.measure(self.mv, self.ua, 0 if self.status & _NO_LOAD else self.mw, self.mhz)
+        channel.count(self.count)

@@ -2,7 +2,7 @@
 
 from ..compat import const
 from .channel import Channel, Counted
-from .frames import Framer, Receiver
+from .frames import Framer
 from .numbers import big_endian, scale
 
 TYPE_CHECKING = const(False)
@@ -31,11 +31,10 @@ class Parser(Framer):
         self.mv: int | None = None
         self.ua: int | None = None
         self.mw: int | None = None
-        self.most_mw = 0  # what the power would be if the period being timed ended now
+        self._most_mw = 0  # what the power would be if the period being timed ended now
         self.count = self.microjoules = 0  # pulses, and the worth of each
-        self._troubles = 0
 
-    def begins(self, held: int) -> bool:
+    def _begins(self, held: int) -> bool:
         state = self.frame[0]
         known = state in (_NORMAL, _UNCALIBRATED) or state >= 0xF0
         return known and (held < 2 or self.frame[1] == 0x5A)
@@ -46,63 +45,58 @@ class Parser(Framer):
             total += self.frame[index]
         return total & 0xFF
 
-    def accept(self) -> bool:
+    def _accept(self) -> bool:
         frame = self.frame
-        self._troubles = frame[0] & 0x0F if frame[0] >= 0xF0 else 0
-        if frame[23] != self.checksum() or self._troubles & _BAD_STORE:
+        if frame[23] != self.checksum() or (frame[0] >= 0xF0 and frame[0] & _BAD_STORE):
             return False
-        self.microjoules = self._coefficient(14, 5_364_000)
-        self.most_mw = self._quotient(self.microjoules, 17, 1000)
-        self.mv = self._valid(
-            self._quotient(self._coefficient(2, 191_200), 5, 1000), 0x40, _NO_VOLTAGE
-        )
-        self.ua = self._valid(
-            self._quotient(self._coefficient(8, 16_140), 11, 1_000_000), 0x20, _NO_CURRENT
-        )
-        self.mw = self._valid(self.most_mw, 0x10, _NO_POWER)
+        calibrated = frame[0] != _UNCALIBRATED  # else typical coefficients stand in
+        volts = big_endian(frame, 2, 3) if calibrated else 191_200
+        amps = big_endian(frame, 8, 3) if calibrated else 16_140
+        self.microjoules = big_endian(frame, 14, 3) if calibrated else 5_364_000
+        self._most_mw = self._quotient(self.microjoules, 17, 1000)
+        self.mv = self._valid(self._quotient(volts, 5, 1000), 0x40, _NO_VOLTAGE)
+        self.ua = self._valid(self._quotient(amps, 11, 1_000_000), 0x20, _NO_CURRENT)
+        self.mw = self._valid(self._most_mw, 0x10, _NO_POWER)
         self.count = big_endian(frame, 21, 2)
         return True
-
-    def _coefficient(self, at: int, typical: int) -> int:
-        return typical if self.frame[0] == _UNCALIBRATED else big_endian(self.frame, at, 3)
 
     def _quotient(self, coefficient: int, at: int, unit: int) -> int:
         period = big_endian(self.frame, at, 3)
         return scale(coefficient, unit, period) if period else 0
 
     def _valid(self, value: int, complete: int, too_long: int) -> int | None:
-        if self._troubles & too_long:
+        frame = self.frame
+        if frame[0] >= 0xF0 and frame[0] & too_long:
             return 0
-        return value if self.frame[20] & complete else None
+        return value if frame[20] & complete else None
 
 
-class Driver:
+class Driver(Parser):
     def __init__(self, uart: "Any", specs: "list[Spec]") -> None:
+        super().__init__()
         channel = Channel(specs[0])
         channel.meter = Counted(channel, 3600 // _NOMINAL_JOULES, 1, 1 << 16)
         self.channels = [channel]
-        self._parser = Parser()
-        self._receiver = Receiver(uart)
-        self._feed, self._whole = self._parser.feed, self._take  # bound once: binding allocates
+        self._uart = uart
         self._microjoules = self._mw = 0
         self._mv: int | None = None
         self._ua: int | None = None
 
     def poll(self, ms: int) -> None:
-        self._receiver.drain(self._feed, self._whole)
+        self._drain(self._uart)
 
     def _take(self) -> None:
-        parser, channel = self._parser, self.channels[0]
+        channel, microjoules = self.channels[0], self.microjoules
         # The coefficient is set at the factory, so a frame that alters it is not believed.
-        steady = parser.microjoules == self._microjoules
-        self._microjoules = parser.microjoules
-        if not steady or parser.microjoules < 1_000_000:
+        steady = microjoules == self._microjoules
+        self._microjoules = microjoules
+        if not steady or microjoules < 1_000_000:
             return
-        channel.count_gain = parser.microjoules // _NOMINAL_JOULES
-        if parser.mv is not None and not 0 < parser.mv < LEAST_MV:
-            self._mv = parser.mv
-        if parser.ua is not None:
-            self._ua = parser.ua
-        self._mw = min(self._mw, parser.most_mw) if parser.mw is None else parser.mw
+        channel.count_gain = microjoules // _NOMINAL_JOULES
+        if self.mv is not None and not 0 < self.mv < LEAST_MV:
+            self._mv = self.mv
+        if self.ua is not None:
+            self._ua = self.ua
+        self._mw = min(self._mw, self._most_mw) if self.mw is None else self.mw
         channel.measure(self._mv, self._ua if self._mw else 0, self._mw)  # idle current is noise
-        channel.count(parser.count)
+        channel.count(self.count)

@@ -4,7 +4,6 @@ from ..codes import GAS, METER_RESET, WATER
 from ..compat import const
 from . import telegram
 from .channel import Channel, Counted
-from .frames import Receiver
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -30,15 +29,19 @@ class Driver:
             else:
                 channel.meter = Counted(channel, 1, 1, two_counts=True, refresh_ms=12_000)
         self._parser = telegram.Parser()
-        self._receiver = Receiver(uart)
-        self._feed, self._whole = self._parser.feed, self._take  # bound once: binding allocates
+        self._uart = uart
+        self._chunk = bytearray(512)
+        self.good = self.bad = 0
         self._seen: list[int | None] = [None, None]  # when gas and water were last read out
         self._identity: int | None = None
         self._counts = [0, 0]
         self._offsets = [0, 0]
 
     def poll(self, ms: int) -> None:
-        self._receiver.drain(self._feed, self._whole)
+        for index in range(self._uart.readinto(self._chunk) or 0):
+            if self._parser.feed(self._chunk[index]):
+                self.good += 1
+                self._take()
 
     def _take(self) -> None:
         values = self._parser.values

@@ -68,6 +68,7 @@ class Driver:
         channel = Channel(spec)
         channel.meter = Counted(channel, 36_000_000, energy, TALLY_WRAP)
         self.channels = [channel]
+        self.good = self.bad = 0  # turns at the voltage, with pulses and without
         self._rate = Rate(energy)
         self._voltage_level = spec["sel_voltage"] == "high"
         self._sel.value(self._voltage_level)
@@ -103,6 +104,8 @@ class Driver:
             return
         if self._on_voltage:
             self._mv = scale(self._timed, self._microvolts, self._timed_ms) or None
+            self.good += self._timed > 0
+            self.bad += not self._timed
         else:
             self._ua = scale(self._timed * 1000, self._microamps, self._timed_ms)
         self._on_voltage = not self._on_voltage

@@ -56,7 +56,7 @@ class Driver:
         self._i2c = i2c
         self._address = spec.get("address", 0x40)
         self._buffer = bytearray(2)
-        self._wait_ms = 0
+        self.good = self.bad = self._wait_ms = 0
 
     def poll(self, ms: int) -> None:
         self._wait_ms -= ms
@@ -74,5 +74,10 @@ class Driver:
         channel.measure(parser.mv, parser.ua, mw)
 
     def _read(self, register: int) -> int:
-        self._i2c.readfrom_mem_into(self._address, register, self._buffer)
+        try:
+            self._i2c.readfrom_mem_into(self._address, register, self._buffer)
+        except OSError:
+            self.bad += 1
+            raise
+        self.good += 1
         return big_endian(self._buffer, 0, 2)

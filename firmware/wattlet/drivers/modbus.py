@@ -1,26 +1,23 @@
 """Reading input registers over Modbus RTU, from one or several meters on a line."""
 
 from ..compat import const
-from .frames import Framer, Receiver
-from .numbers import crc16
+from .crc import ARC, crc16, crc_table
+from .frames import Framer
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Sequence
     from typing import Any
 
 READ_INPUT = const(4)
 _ANSWER_MS = const(800)  # half a second for the meter, and both frames at 2400 baud
 _GAP_MS = const(50)  # of silence after an answer
 _CYCLE_MS = const(1_000)
+_TABLE = crc_table(ARC)
 
 
 def crc(data: "bytes | bytearray", size: int) -> int:
     """Of the first `size` bytes; 0 if they end in their own CRC."""
-    value = 0xFFFF
-    for index in range(size):
-        value = crc16(value, data[index])
-    return value
+    return crc16(_TABLE, 0xFFFF, data, 0, size)
 
 
 def request(address: int, first: int, count: int) -> bytes:
@@ -33,19 +30,22 @@ class Reply(Framer):
 
     def __init__(self, address: int, count: int, function: int = READ_INPUT) -> None:
         super().__init__(5 + 2 * count)
-        self._header = bytes((address, function, 2 * count))
-
-    def begins(self, held: int) -> bool:
-        for index in range(min(held, 3)):  # noqa: SIM110 (a generator allocates)
-            if self.frame[index] != self._header[index]:
-                return False
-        return True
-
-    def accept(self) -> bool:
-        return not crc(self.frame, self.size)
+        self._address = address
+        self._function = function
 
     def register(self, index: int) -> int:
         return self.frame[3 + 2 * index] << 8 | self.frame[4 + 2 * index]
+
+    def _begins(self, held: int) -> bool:
+        frame = self.frame
+        return (
+            frame[0] == self._address
+            and (held < 2 or frame[1] == self._function)
+            and (held < 3 or frame[2] == self.size - 5)
+        )
+
+    def _accept(self) -> bool:
+        return not crc(self.frame, self.size)
 
 
 class Line:
@@ -53,19 +53,24 @@ class Line:
 
     def __init__(self, uart: "Any") -> None:
         self.uart = uart
-        self.receiver = Receiver(uart)
         self.owner: Client | None = None
 
 
-class Client:
-    """Makes each of `reads`, a first register and the Reply to expect, about once a second."""
+class Client(Reply):
+    """Makes each of `reads`, a first register and a count, about once a second.
 
-    def __init__(self, line: Line, address: int, reads: "Sequence[tuple[int, Reply]]") -> None:
+    The last read must be the longest.
+    """
+
+    if TYPE_CHECKING:
+
+        def _use(self, step: int) -> None:
+            """A driver's part: use the answer to `reads[step]`."""
+
+    def __init__(self, line: Line, address: int, reads: "tuple[tuple[int, int], ...]") -> None:
+        super().__init__(address, reads[-1][1])
         self._line = line
-        self._requests = [request(address, first, (reply.size - 5) // 2) for first, reply in reads]
-        self._replies = [reply for _, reply in reads]
-        self._feeds = [reply.feed for reply in self._replies]  # bound once: binding allocates
-        self._whole = self._answered
+        self._requests = [request(address, first, count) for first, count in reads]
         self._step = self._hold_ms = self._rest_ms = 0
         self._waiting = False
 
@@ -74,7 +79,7 @@ class Client:
         self._rest_ms = max(0, self._rest_ms - ms)
         if line.owner is self:
             self._hold_ms -= ms
-            line.receiver.drain(self._feeds[self._step], self._whole)
+            self._drain(line.uart)
             if self._hold_ms > 0:
                 return
             self._step = (self._step + 1) % len(self._requests)
@@ -90,18 +95,15 @@ class Client:
             line.owner = self
             self._rest_ms = _CYCLE_MS
         self._waiting = False
-        line.receiver.drain(self._feeds[self._step], self._whole)  # whatever is there is stale
-        self._replies[self._step].clear()
+        self._drain(line.uart)  # whatever is there is stale
+        asked = self._requests[self._step]
+        self._held, self.size = 0, 5 + 2 * asked[5]
         self._waiting = True
         self._hold_ms = _ANSWER_MS
-        line.uart.write(self._requests[self._step])
+        line.uart.write(asked)
 
-    def take(self, step: int, reply: Reply) -> None:
-        """Use the answer to `reads[step]`."""
-        raise NotImplementedError
-
-    def _answered(self) -> None:
+    def _take(self) -> None:
         if self._waiting:
             self._waiting = False
             self._hold_ms = _GAP_MS
-            self.take(self._step, self._replies[self._step])
+            self._use(self._step)

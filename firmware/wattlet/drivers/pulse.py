@@ -13,76 +13,68 @@ if TYPE_CHECKING:
 
     Watch = Callable[[Callable[[bool], None]], None]
 
+_LEAST_MS = const(3)  # what `least_ms = 0` stands for: glitches last up to 2 ms
+_REST_MS = const(10)  # contacts settle within 5 ms
 _STALL_MS = const(80)  # between polls: something has kept handlers from running
 _CATCH_UP_MS = const(3)
 
 
-class Filter:
-    """Counts pulses that last `least_ms`, and follow a rest as long, so that bounce is not one."""
-
-    def __init__(self, least_ms: int) -> None:
-        self.count = 0
-        self._least_ms = least_ms
-        self._active = self._counted = False
-        self._changed = 0
-
-    def edge(self, active: bool, ticks: int, late: bool) -> None:
-        """The line has changed, and is now `active`. If that is `late` news, it has no width."""
-        if late and not active and not self._active:
-            # Both edges came while no handler could run. Each has its call, and both read idle.
-            if (ticks - self._changed) & TICKS_MASK >= _CATCH_UP_MS:
-                self.count = (self.count + 1) % TALLY_WRAP
-            self._changed = ticks
-        elif active != self._active:
-            self.settle(ticks)
-            self._active = active
-            self._changed = ticks
-            if late:  # it has been so for longer than can be known
-                self._hold()
-
-    def settle(self, ticks: int) -> None:
-        if (ticks - self._changed) & TICKS_MASK >= self._least_ms:
-            self._hold()
-
-    def _hold(self) -> None:
-        if self._active and not self._counted:
-            self.count = (self.count + 1) % TALLY_WRAP
-        self._counted = self._active
-
-
 class Driver:
-    """`watch(handler)` has `handler(active)` called at each edge."""
+    """`watch(handler)` has `handler(active)` called at each edge.
+
+    A pulse counts once it has lasted `least_ms`. No other counts until the line has rested, so
+    that a bounce is not one. `bad` counts the bursts of noise in which nothing lasted that long.
+    """
 
     def __init__(self, port: "tuple[Watch, Callable[[], int]]", specs: "list[Spec]") -> None:
         spec = specs[0]
         watch, self._ticks_ms = port
         channel = Channel(spec)
-        measures = {"gas": GAS, "water": WATER}.get(channel.input or "", ELECTRICITY)
+        measures = {"gas": GAS, "water": WATER}.get(spec.get("input", ""), ELECTRICITY)
         # The rate is to the kWh or cubic metre, and may have three decimals.
+        counts = round(spec["pulses_per_unit"] * 1000)
         units = 1_000_000 if measures is ELECTRICITY else 1000
         channel.meter = Counted(
-            channel,
-            round(spec["pulses_per_unit"] * 1000),
-            units,
-            TALLY_WRAP,
-            has_power=False,
-            measures=measures,
+            channel, counts, units, TALLY_WRAP, has_power=False, measures=measures
         )
         self.channels = [channel]
-        self._filter = Filter(spec["least_ms"])
+        self.good = self.bad = self._changed = 0
+        self._least_ms = spec["least_ms"] or _LEAST_MS
+        period_ms = 3_600_000 * units // (counts * channel.rated)  # at the rated flow
+        self._rest_ms = max(self._least_ms, min(_REST_MS, period_ms // 4))
+        self._active = self._counted = self._disturbed = self._stalled = False
         self._polled = self._ticks_ms()
-        self._stalled = False
         watch(self._edge)
 
     def poll(self, ms: int) -> None:
         self._polled = self._ticks_ms()
         self._stalled = ms >= _STALL_MS
         if not self._stalled:  # else edges may be queued behind this call
-            self._filter.settle(self._polled)
-        self.channels[0].count(self._filter.count)
+            self._settle((self._polled - self._changed) & TICKS_MASK)
+        self.channels[0].count(self.good % TALLY_WRAP)
 
     def _edge(self, active: bool) -> None:
         ticks = self._ticks_ms()
-        since = (ticks - self._polled) & TICKS_MASK
-        late = since >= _STALL_MS or (self._stalled and since < _CATCH_UP_MS)
-        self._filter.edge(active, ticks, late)
+        since_poll = (ticks - self._polled) & TICKS_MASK
+        lasted_ms = (ticks - self._changed) & TICKS_MASK
+        # A handler that was held up cannot tell how wide a pulse was.
+        late = since_poll >= _STALL_MS or (self._stalled and since_poll < _CATCH_UP_MS)
+        if late and not active and not self._active:
+            # Both edges came while no handler could run. Each has its call, and both read idle.
+            self.good += lasted_ms >= _CATCH_UP_MS
+            self._changed = ticks
+        elif active != self._active:
+            self._settle(lasted_ms)
+            self._active, self._changed, self._disturbed = active, ticks, True
+            if late:  # it has been so for longer than can be known
+                self._settle(self._rest_ms)
+
+    def _settle(self, lasted_ms: int) -> None:
+        """The line has been as it is now for this long."""
+        if self._active:
+            if lasted_ms >= self._least_ms and not self._counted:
+                self.good += 1
+                self._counted = True
+        elif lasted_ms >= self._rest_ms:
+            self.bad += self._disturbed and not self._counted
+            self._counted = self._disturbed = False

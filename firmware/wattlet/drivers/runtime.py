@@ -18,6 +18,7 @@ class Driver:
             channel.read_power, channel.rated, name=channel.name, derived=True
         )
         self.channels = [channel]
+        self.good = self.bad = 0
         self._running = running
 
     def poll(self, ms: int) -> None:

@@ -2,13 +2,13 @@
 
 from ..compat import const
 from .channel import Channel, Counted
-from .modbus import Client, Reply
+from .modbus import Client
 from .numbers import scale
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from .channel import Spec
-    from .modbus import Line
+    from .modbus import Line, Reply
 
 _VOLTS = const(0x00)
 _AMPS = const(0x06)
@@ -18,7 +18,7 @@ _TOTAL_WATTS = const(0x34)
 _HERTZ = const(0x46)  # followed by import and export kWh
 
 
-def number(reply: Reply, index: int, unit: int) -> int | None:
+def number(reply: "Reply", index: int, unit: int) -> int | None:
     """The float in two registers times `unit`, or None if it is not finite or is absurdly large.
 
     It is worked out in integers: a board's own floats would round a large total a second time.
@@ -40,28 +40,26 @@ class Driver(Client):
     """Makes four short reads, as long ones are reported to fail. Voltage is that of L1."""
 
     def __init__(self, line: "Line", specs: "list[Spec]") -> None:
-        address = specs[0].get("address", 1)
         three_phase = specs[0]["chip"] == "sdm630"
-        value = Reply(address, 2)
         reads = (
-            (_VOLTS, value),
-            (_TOTAL_AMPS if three_phase else _AMPS, value),
-            (_TOTAL_WATTS if three_phase else _WATTS, value),
-            (_HERTZ, Reply(address, 6)),
+            (_VOLTS, 2),
+            (_TOTAL_AMPS if three_phase else _AMPS, 2),
+            (_TOTAL_WATTS if three_phase else _WATTS, 2),
+            (_HERTZ, 6),
         )
-        super().__init__(line, address, reads)
+        super().__init__(line, specs[0].get("address", 1), reads)
         channel = Channel(specs[0], 10_000)
         # A large total moves in steps of 16 Wh and more, which must not be taken for a jump.
         channel.meter = Counted(channel, 1, 1, two_counts=True, refresh_ms=60_000)
         self.channels = [channel]
         self._values: list[int | None] = [None, None, None]
 
-    def take(self, step: int, reply: Reply) -> None:
+    def _use(self, step: int) -> None:
         values, channel = self._values, self.channels[0]
         if step < 3:
-            values[step] = number(reply, 0, 1_000_000 if step == 1 else 1000)
+            values[step] = number(self, 0, 1_000_000 if step == 1 else 1000)
             return
-        channel.measure(values[0], values[1], values[2], number(reply, 0, 1000))
-        forward, reverse = number(reply, 2, 1000), number(reply, 4, 1000)
+        channel.measure(values[0], values[1], values[2], number(self, 0, 1000))
+        forward, reverse = number(self, 2, 1000), number(self, 4, 1000)
         if forward is not None and reverse is not None:
             channel.count(forward, reverse)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from wattlet.drivers import bl0942, cse7766, modbus, pzem004t, sdm, telegram
+from wattlet.drivers.channel import Channel
 from wattlet.drivers.numbers import big_endian, signed
 
 from ..errors import WattletError
@@ -152,8 +153,6 @@ def _modbus(chip: str, data: bytes, register: int | None, whole: int) -> Iterato
         address, function, count = data[at : at + 3]
         if function in (3, 4) and count and count % 2 == 0:
             reply = modbus.Reply(address, count // 2, function)
-            if (chip, function, count) == ("pzem004t", 4, 20):
-                reply = pzem004t.Parser(address)
             if any(reply.feed(byte) for byte in data[at : at + reply.size]):
                 yield _reply(chip, reply, register or 0, (whole - at - 3) // 2)
                 at += reply.size
@@ -177,13 +176,15 @@ def _reply(chip: str, reply: modbus.Reply, first: int, logged: int) -> Fields:
     address, function, count = reply.frame[:3]
     registers = min(count // 2, logged)
     fields: Fields = {"address": address}
-    if isinstance(reply, pzem004t.Parser):
+    if (chip, function, count) == ("pzem004t", 4, 20):
+        channel = Channel({"rated": 1})
+        pzem004t.parse(reply, channel)
         return (
             fields
-            | _electrical(reply)
+            | _electrical(channel)
             | {
-                "energy_wh": reply.wh,
-                "frequency_hz": reply.mhz / 1000,
+                "energy_wh": channel.read_forward(),
+                "frequency_hz": _units(channel.mhz, 1000),
                 "power_factor": reply.register(8) / 100,
                 "alarm": reply.register(9),
             }

@@ -151,6 +151,7 @@ BOARD = {
     "flash_mode": Key(("qio", "dio")),
     "cpu_mhz": Key((80, 160, 240)),
     "max_w": _MAX_W,
+    "sensor_fault": Key(("open", "report"), "open"),
 }
 PARTS = {
     "relay": {
@@ -163,6 +164,7 @@ PARTS = {
         "meter": Key(int),
         "max_w": _MAX_W,
         "max_a": _number(0.01, 1000),
+        "stuck_w": _number(0, 1_000_000),
     },
     "button": {
         "pin": _pin("input"),

@@ -9,6 +9,8 @@ from .keys import CHIPS, PARTS, BoardError, Table
 from .socs import LINUX, SOCS, Soc, Use
 
 _LINE_KEYS = ("rx", "tx", "baud", "bits", "parity", "invert_rx", "scl")
+_PLUG_CHIPS = ("ade7953", "bl0937", "bl0942", "cse7766", "hlw8012")
+_STUCK_W = 15
 
 
 def check(board: Table) -> None:
@@ -54,13 +56,28 @@ def _check_relays(board: Table) -> None:
             raise BoardError(f"relay.{index} needs pin or, if it latches, on_pin and off_pin")
         if "pin" in relay:
             del relay["pulse_ms"]
-        if relay.keys() & {"max_w", "max_a"}:
+        if "stuck_w" not in relay:
+            relay["stuck_w"] = _STUCK_W if _has_own_chip(board, relay) else 0
+        if _needs_power(relay):
             if len(board["meter"]) == 1:
                 relay.setdefault("meter", 0)
             if "meter" not in relay:
                 raise BoardError(f"relay.{index}.meter is missing; its limit needs one to go by")
     if not board.get("relay") and ("max_w" in board or board.get("thermistor")):
         raise BoardError("max_w and [[thermistor]] are cut-offs, which need a [[relay]] to open")
+
+
+def _needs_power(relay: Table) -> bool:
+    return bool(relay.keys() & {"max_w", "max_a"} or relay["stuck_w"])
+
+
+def _has_own_chip(board: Table, relay: Table) -> bool:
+    """Whether a plug's chip measures what this relay feeds, and nothing else."""
+    meters = board["meter"]
+    only = 0 if len(meters) == 1 else None
+    index = relay.get("meter", only)
+    sharing = sum(other.get("meter", only) == index for other in board["relay"])
+    return index in range(len(meters)) and sharing == 1 and meters[index]["chip"] in _PLUG_CHIPS
 
 
 def _check_references(board: Table) -> None:
@@ -74,7 +91,7 @@ def _check_references(board: Table) -> None:
                 )
     for index, relay in enumerate(board.get("relay", ())):
         chip = board["meter"][relay.get("meter", 0)]["chip"]
-        if relay.keys() & {"max_w", "max_a"} and chip in ("pulse", "runtime"):
+        if _needs_power(relay) and chip in ("pulse", "runtime"):
             raise BoardError(f"relay.{index} has a limit, but a {chip} meter measures no power")
 
 

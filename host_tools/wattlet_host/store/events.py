@@ -46,8 +46,17 @@ _EVENTS: dict[int, tuple[str, dict[int, str] | str]] = {
     codes.MAINS_FREQUENCY: ("mean frequency", "{} mHz"),
     codes.CUT_OFF: (
         "cut-off",
-        {codes.OVER_POWER: "over-power", codes.OVER_TEMPERATURE: "over-temperature"},
+        {
+            codes.OVER_POWER: "over-power",
+            codes.OVER_TEMPERATURE: "over-temperature",
+            codes.OTHER_RELAY: "another relay is stuck",
+            codes.NO_METER: "its meter is silent",
+            codes.NO_THERMISTOR: "its thermistor is broken",
+        },
     ),
+    codes.RELAY_FAULT: ("relay fault", "power still flows after relay {} was opened"),
+    codes.THERMISTOR_FAULT: ("thermistor fault", {1: "open circuit", 2: "short circuit"}),
+    codes.CRASH: ("crash", {codes.CRASH_ERROR: "an error", codes.CRASH_MEMORY: "out of memory"}),
 }
 POWER_QUALITY = range(codes.DIP, codes.MAINS_FREQUENCY + 1)
 

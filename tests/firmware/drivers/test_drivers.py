@@ -199,24 +199,60 @@ def test_a_late_modbus_answer_is_not_taken_for_the_next():
         assert plug.channel.mv == 230_000
 
 
+class PulseLine:
+    def __init__(self, least_ms, pulses_per_unit=1000):
+        self.now = 0
+        spec = {"rated": 25_000, "pulses_per_unit": pulses_per_unit, "least_ms": least_ms}
+        port = (lambda handler: setattr(self, "edge", handler), lambda: self.now)
+        self.driver = pulse.Driver(port, [spec])
+
+    def play(self, *lengths_ms):
+        """Active for the first, idle for the second, and so on."""
+        for index, ms in enumerate(lengths_ms):
+            self.edge(index % 2 == 0)
+            for _ in range(ms):
+                self.now += 1
+                if self.now % 50 == 0:
+                    self.driver.poll(50)
+        return self.driver.good, self.driver.bad
+
+
 def test_a_pulse_that_came_while_no_handler_could_run_still_counts():
-    counted = pulse.Filter(10)
-    for _ in range(2):
-        counted.edge(False, 1000, True)
-    assert counted.count == 1
-    for _ in range(2):  # the same, with nothing to excuse it, is a glitch
-        counted.edge(False, 2000, False)
-    counted.edge(True, 3000, True)  # it began some time ago
-    counted.edge(False, 3001, False)
-    assert counted.count == 2
+    line = PulseLine(10)
+    line.now = 1000
+    line.edge(False), line.edge(False)
+    assert line.driver.good == 1
+    line.now = 2000
+    line.driver.poll(50)
+    line.edge(False), line.edge(False)  # the same, with nothing to excuse it, is a glitch
+    assert line.driver.good == 1
+    line.now = 3000
+    assert line.play(1, 0) == (2, 0)  # it began some time ago
 
 
-def test_an_led_flash_counts_with_no_filter():
-    counted = pulse.Filter(0)
-    for ticks in (100, 200):
-        counted.edge(True, ticks, False)
-        counted.edge(False, ticks, False)
-    assert counted.count == 2
+@pytest.mark.parametrize("least_ms", [0, 3, 10])
+def test_glitches_and_bounces_are_not_pulses(least_ms):
+    assert PulseLine(least_ms).play(*[2, 700] * 40) == (0, 40)
+    assert PulseLine(least_ms).play(*[1, 1, 30, 4, 4, 1, 1, 200] * 40) == (40, 0)
+
+
+def test_brief_and_rapid_flashes_count():
+    assert PulseLine(0).play(*[3, 500] * 10) == (10, 0)
+    assert PulseLine(1).play(*[1, 500] * 10) == (10, 0)
+    assert PulseLine(0, 10_000).play(*[7, 7] * 100) == (100, 0)
+
+
+@pytest.mark.parametrize("board", ["sonoff-powr316d", "athom-plug-v5", "devkit-pzem004t"])
+def test_good_and_bad_frames_are_counted(board):
+    plug = Plug(board)
+    plug.run(3)
+    driver = plug.appliance._drivers[0]
+    good = driver.good
+    assert good >= 2 and not driver.bad
+    send = plug.chip.send
+    plug.chip.send = lambda frame: send(frame[:-1] + bytes([frame[-1] ^ 1]))
+    plug.run(5)
+    assert driver.good <= good + 1 and driver.bad >= 2
 
 
 def test_water_pulses():
