@@ -5,14 +5,14 @@ import json
 import sys
 import time
 
-from tests.support.board import modules
-from tests.support.board.world import World
+from wattlet_host.sim.board import modules
+from wattlet_host.sim.board.world import World
 from wattlet_host.sim.rig.files import MemoryFiles
 
 
 class Clock:
     def ticks_ms(self):
-        return modules.ticks_ms()
+        return modules.time.ticks_ms()
 
     def unix_ms(self):
         return world.unix_s * 1000 + world.ms
@@ -23,7 +23,7 @@ class Clock:
 
 with open(sys.argv[1] if len(sys.argv) > 1 else "/boards.json") as file:
     text = file.read()
-world = modules.world = World(json.loads(text)["board"], [[0, "load", 1000]])
+world = World(json.loads(text)["board"], [[0, "load", 1000]])
 modules.install()
 for name in ("select", "socket"):  # the WebAssembly build has neither, nor os.urandom
     sys.modules[name] = modules.Module()

@@ -10,9 +10,9 @@ import pytest
 
 from tests.support import needs
 from tests.support.board import bench
-from tests.support.board.modules import RESET
 from tests.support.board.serial_board import SerialBoard
 from tests.support.servers import running_hub, wait_for
+from wattlet_host.sim.board.modules.machine import RESET
 
 BOARD = "athom-plug-v3"
 

@@ -9,8 +9,8 @@ import sys
 
 import micropython
 
-from tests.support.board import modules
-from tests.support.board.world import World
+from wattlet_host.sim.board import modules
+from wattlet_host.sim.board.world import World
 
 locked = [False]
 
@@ -35,18 +35,18 @@ def free(kind, name):
     setattr(kind, name, call)
 
 
-class I2C(modules.I2C):
+class I2C(modules.buses.I2C):
     def readfrom_mem_into(self, address, register, buffer, *, addrsize=8):
         was = lock(False)
         # With super() this would be a closure, and calling one with six arguments allocates.
-        modules.I2C.readfrom_mem_into(self, address, register, buffer, addrsize=addrsize)
+        modules.buses.I2C.readfrom_mem_into(self, address, register, buffer, addrsize=addrsize)
         lock(was)
 
 
 class Clock:
     def ticks_ms(self):
         was = lock(False)
-        ticks = modules.ticks_ms()
+        ticks = modules.time.ticks_ms()
         lock(was)
         return ticks
 
@@ -71,7 +71,7 @@ def run(settings):
     from wattlet.ports.appliance import Appliance
     from wattlet.ports.esp32_pins import Hardware
 
-    world = modules.world = World(settings["board"])
+    world = World(settings["board"])
     world.loads = [min(spec["rated"] * 0.55, 20_000) for spec in settings["board"]["meter"]]
     appliance = Appliance(settings, Hardware(), Clock(), NoFiles())
     appliance._ticked.append(PowerQuality(None, 0, appliance.channels[0], 230, None))
@@ -93,16 +93,17 @@ def run(settings):
 
 
 for kind, names in (
-    (modules.UART, ("readinto", "write")),
-    (modules.Counter, ("value",)),
-    (modules.Pin, ("value",)),
-    (modules.NeoPixel, ("fill",)),
+    (modules.buses.UART, ("readinto", "write")),
+    (modules.counters.Counter, ("value",)),
+    (modules.counters.PCNT, ("value",)),
+    (modules.pins.Pin, ("value",)),
+    (modules.neopixel.NeoPixel, ("fill",)),
 ):
     for name in names:
         free(kind, name)
 modules.install()
 sys.modules["machine"].I2C = I2C
-sys.modules["os"] = modules.Module(urandom=bytes)  # which the WebAssembly build lacks
+sys.modules["os"] = type("os", (), {"urandom": bytes})  # which the WebAssembly build lacks
 with open(sys.argv[1] if len(sys.argv) > 1 else "/boards.json") as file:
     for settings in json.load(file):
         run(settings)

@@ -8,11 +8,11 @@ import pytest
 
 from tests.support import needs
 from tests.support.board import bench
-from tests.support.board.modules import RESET
 from tests.support.certificates import Authority
 from tests.support.servers import running_hub, wait_for
 from wattlet import codes
 from wattlet_host.deploy import provision
+from wattlet_host.sim.board.modules.machine import RESET
 
 ON = "relay.power_on=on"
 NO_WIFI = [0, "set", "wifi", False]

@@ -13,10 +13,9 @@ from unittest import mock
 from tests.support import micropython, needs
 from wattlet.ports.appliance import TICK_MS, Appliance
 from wattlet_host.deploy import boards, provision
+from wattlet_host.sim.board import modules
+from wattlet_host.sim.board.world import World
 from wattlet_host.sim.rig.files import MemoryFiles
-
-from . import modules
-from .world import World
 
 BOOT = Path(__file__).with_name("boot.py")
 MAIN = needs.ROOT / "firmware" / "main.py"
@@ -150,10 +149,10 @@ class Plug:
 
     def __init__(self, board, *changes, files=None, link=None, **wishes):
         self.settings = settings(board, *changes, **wishes) | {"forecast": False}
-        self.world = modules.world = World(self.settings["board"], unix_s=START_S)
+        self.world = World(self.settings["board"], unix_s=START_S)
         self.files = files or MemoryFiles()
         self.broker = link or Broker()
-        stand_ins = {"machine": modules.machine(), "neopixel": modules}
+        stand_ins = modules.stand_ins()
         with mock.patch.dict(sys.modules, stand_ins):
             from wattlet.ports.esp32_pins import Hardware
 
@@ -182,7 +181,7 @@ class Plug:
         return tuple(steps / scale for steps in self.agent.totals(meter))
 
     def ticks_ms(self):
-        return modules.ticks_ms()
+        return modules.time.ticks_ms()
 
     def unix_ms(self):
         return START_S * 1000 + self.world.ms

@@ -9,8 +9,8 @@ import os
 import sys
 import time
 
-from tests.support.board import modules
-from tests.support.board.world import World
+from wattlet_host.sim.board import modules
+from wattlet_host.sim.board.world import World
 
 
 def report(how):
@@ -19,11 +19,13 @@ def report(how):
     print("REPORT", json.dumps(facts))
 
 
-def paced(ms):
-    if world.ms >= scenario["ms"]:
-        if not scenario["linger"]:
-            raise SystemExit
-        time.sleep_us(ms * 20)
+class Paced(World):
+    def sleep(self, ms):
+        self.advance(ms)
+        if self.ms >= scenario["ms"]:
+            if not scenario["linger"]:
+                raise SystemExit
+            time.sleep_us(ms * 20)
 
 
 with open(sys.argv[2]) as file:
@@ -31,9 +33,8 @@ with open(sys.argv[2]) as file:
 with open(scenario["main"]) as file:
     main = file.read()
 os.chdir(sys.argv[1])
-world = modules.world = World(scenario["board"], scenario["events"], scenario["unix_s"])
+world = Paced(scenario["board"], scenario["events"], scenario["unix_s"])
 world.most_history = 150  # or a flashing light scatters entries all over the heap
-modules.paced = paced
 modules.install()
 try:
     exec(main, {"__name__": "__main__"})

@@ -9,8 +9,8 @@ def start():
 
     import vfs
 
-    from tests.support.board import modules
-    from tests.support.board.world import World
+    from wattlet_host.sim.board import modules
+    from wattlet_host.sim.board.world import World
 
     class Flash:
         def __init__(self, path):
@@ -28,8 +28,8 @@ def start():
             return {4: 512, 5: 4096}.get(operation, 0)
 
     with open(sys.argv[2]) as file:
-        modules.world = World(json.load(file), [[0, "load", 1200]], int(time.time()))
-    modules.paced = lambda ms: time.sleep_us(ms * 100)
+        world = World(json.load(file), [[0, "load", 1200]], int(time.time()))
+    world.sleep = lambda ms: (world.advance(ms), time.sleep_us(ms * 100))
     modules.install()
     __import__("umqtt.simple")  # frozen into a board's firmware
 
@@ -43,7 +43,7 @@ def start():
     vfs.mount(files, "/")
     os.chdir("/")
     sys.path[:] = ["", ".frozen", "/lib"]
-    sys.modules["machine"].reset = lambda: (print(modules.RESET), time.sleep(60))
+    sys.modules["machine"].reset = lambda: (print(modules.machine.RESET), time.sleep(60))
     if sys.argv[3] == "hard" and "main.py" in os.listdir():
         with open("main.py") as file:
             exec(file.read(), {"__name__": "__main__"})

@@ -11,8 +11,7 @@ import tty
 from pathlib import Path
 
 from tests.support import micropython, needs
-
-from .modules import RESET
+from wattlet_host.sim.board.modules.machine import RESET
 
 _FLASHED = Path(__file__).with_name("flashed.py")
 _PROMPT = b">>> "

@@ -6,29 +6,36 @@ Counters start just short of their wrap.
 
 import struct
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any, Literal
 
-def crc16(data, crc):
+    Spec = dict[str, Any]
+
+
+def crc16(data: bytes, crc: int) -> int:
     for byte in data:
-        crc ^= byte
-        for _ in range(8):
-            crc = (crc >> 1) ^ 0xA001 if crc & 1 else crc >> 1
+        # Eight shifts by the polynomial 0xA001 at once. 0x6996 holds the parity of each nibble.
+        low = (crc ^ byte) & 0xFF
+        odd = 0x6996 >> ((low ^ low >> 4) & 15) & 1
+        crc = crc >> 8 ^ low << 6 ^ low << 7 ^ 0xC001 * odd
     return crc
 
 
-def modbus(body):
+def modbus(body: bytes) -> bytes:
     return body + struct.pack("<H", crc16(body, 0xFFFF))
 
 
-def field(value, size, order="big"):
+def field(value: float, size: int, order: "Literal['big', 'little']" = "big") -> bytes:
     return (int(value) % (1 << 8 * size)).to_bytes(size, order)
 
 
 class Chip:
-    resolution_j = 0
+    resolution_j: float = 0
     wraps = resets = False
     counts_unheard = True  # it goes on counting while it does not answer
 
-    def __init__(self, spec):
+    def __init__(self, spec: "Spec") -> None:
         self.spec = spec
         self.volts, self.hertz, self.watts = 230.0, 50.0, [0.0, 0.0]
         self.error = 1.0  # it reads this much of the true power
@@ -37,25 +44,25 @@ class Chip:
         self.imported = self.exported = 0.0  # of the first input
         self.sent = b""  # on its way to the UART
 
-    def step(self, ms):
+    def step(self, ms: int) -> None:
         joules = self.watts[0] * self.error * ms / 1000
         self.joules[0] += joules
         self.joules[1] += self.watts[1] * self.error * ms / 1000
         self.imported += max(0, joules)
         self.exported += max(0, -joules)
 
-    def reset(self):
+    def reset(self) -> None:
         self.joules = [0.0, 0.0]
         self.imported = self.exported = 0.0
 
-    def hear(self, data):
+    def hear(self, data: bytes) -> None:
         pass
 
-    def send(self, data):
+    def send(self, data: bytes) -> None:
         if not self.dropped:
             self.sent += data
 
-    def amps(self, index=0):
+    def amps(self, index: int = 0) -> float:
         return abs(self.watts[index]) * self.error / self.volts if self.volts else 0
 
 
@@ -64,11 +71,11 @@ class BL0942(Chip):
     wraps = resets = True
     first = (1 << 24) - 20
 
-    def reset(self):
+    def reset(self) -> None:
         super().reset()
         self.first = 0
 
-    def hear(self, data):
+    def hear(self, data: bytes) -> None:
         if data == b"\x58\xaa":
             watts = self.watts[0] * self.error
             numbers = (
@@ -90,22 +97,22 @@ class CSE7766(Chip):
     first = 65536 - 2000
     _ms = 0
 
-    def reset(self):
+    def reset(self) -> None:
         super().reset()
         self.first = 0
 
-    def step(self, ms):
+    def step(self, ms: int) -> None:
         super().step(ms)
         self._ms += ms
         while self._ms >= 105:
             self._ms -= 105
             self.send(self.frame())
 
-    def frame(self):
+    def frame(self) -> bytes:
         watts = abs(self.watts[0]) * self.error
         state = 0x55 if watts >= 0.5 else 0xF2 if self.volts else 0xFA
-        numbers = (194400, 194400 / (self.volts or 0.1) + 0.5, 16400, 16400 / (self.amps() + 0.04))
-        numbers += (5351000, 5351000 / max(watts, 0.5) + 0.5)
+        numbers = [194400, 194400 / (self.volts or 0.1) + 0.5, 16400, 16400 / (self.amps() + 0.04)]
+        numbers += [5351000, 5351000 / max(watts, 0.5) + 0.5]
         body = b"".join(field(number, 3) for number in numbers)
         body += b"\x71" if watts >= 5 else b"\x61"
         body += field(self.first + (self.imported + self.exported) // self.resolution_j, 2)
@@ -117,19 +124,22 @@ class Modbus(Chip):
     resets = True
     first = 215_782
 
-    def reset(self):
+    def reset(self) -> None:
         super().reset()
         self.first = 0
 
-    def hear(self, data):
+    def hear(self, data: bytes) -> None:
         address, function, first, count = struct.unpack(">BBHH", data[:6])
         if data == modbus(data[:6]) and (address, function) == (self.spec["address"], 4):
             registers = self.registers()[2 * first : 2 * (first + count)]
             self.send(modbus(bytes((address, 4, len(registers))) + registers))
 
+    def registers(self) -> bytes:
+        raise NotImplementedError
+
 
 class PZEM(Modbus):
-    def registers(self):
+    def registers(self) -> bytes:
         wh = self.first + (self.imported + self.exported) // 3600
         data = field(self.volts * 10, 2)
         for number in (self.amps() * 1000, abs(self.watts[0]) * 10, wh):
@@ -140,7 +150,7 @@ class PZEM(Modbus):
 class SDM(Modbus):
     first = 2_697_348
 
-    def registers(self):
+    def registers(self) -> bytes:
         values = [0.0] * 40
         values[0], values[35] = self.volts, self.hertz
         if self.spec["chip"] == "sdm630":
@@ -162,12 +172,12 @@ class P1(Chip):
     identity = 4530303434
     _ms = _seconds = _litres = 0
 
-    def reset(self):
+    def reset(self) -> None:
         self.first += int(self.imported // 3600) + 9  # near enough to pass for the same meter
         self.imported = self.exported = 0.0
         self.identity += 1
 
-    def step(self, ms):
+    def step(self, ms: int) -> None:
         super().step(ms)
         self._ms += ms
         while self._ms >= 1000:
@@ -177,8 +187,8 @@ class P1(Chip):
                 self._litres = int(self.joules[1] // 3600)
             self.send(self.telegram())
 
-    def telegram(self):
-        def kilo(number):
+    def telegram(self) -> bytes:
+        def kilo(number: float) -> str:
             return f"{int(number) // 1000:06}.{int(number) % 1000:03}"
 
         lines = (
@@ -204,24 +214,24 @@ class ADE7953(Chip):
     resolution_j = 3600 / 23685
     wraps = resets = True
 
-    def __init__(self, spec):
+    def __init__(self, spec: "Spec") -> None:
         super().__init__(spec)
         self.reset()
         self.first = (1 << 23) - 50_000
 
-    def reset(self):
+    def reset(self) -> None:
         super().reset()
         self.first = 0
         self.written = {0x004: b"\x40"}
         self._unlocked = False
 
-    def write(self, register, data, addrsize):
+    def write(self, register: int, data: bytes, addrsize: int) -> None:
         assert addrsize == 16 and len(data) == (register >> 8) + 1
         if register != 0x120 or self._unlocked:
             self.written[register] = bytes(data)
         self._unlocked = (register, bytes(data)) == (0x0FE, b"\xad")
 
-    def read(self, register, size, addrsize):
+    def read(self, register: int, size: int, addrsize: int) -> bytes:
         assert addrsize == 16 and size == (register >> 8) + 1
         index = register & 1
         if register in (0x21E, 0x21F):
@@ -244,19 +254,19 @@ class INA(Chip):
     resets = True
     counts_unheard = False
 
-    def __init__(self, spec):
+    def __init__(self, spec: "Spec") -> None:
         super().__init__(spec)
         self.volts = 24.0
         self.reset()
 
-    def reset(self):
+    def reset(self) -> None:
         self.config = b"\x39\x9f" if self.spec["chip"] == "ina219" else b"\x41\x27"
 
-    def write(self, register, data, addrsize):
+    def write(self, register: int, data: bytes, addrsize: int) -> None:
         assert (register, addrsize) == (0, 8)
         self.config = bytes(data)
 
-    def read(self, register, size, addrsize):
+    def read(self, register: int, size: int, addrsize: int) -> bytes:
         assert (size, addrsize) == (2, 8)
         ina219 = self.spec["chip"] == "ina219"
         if register == 1:
@@ -269,11 +279,11 @@ class INA(Chip):
 
 
 class Pulsed(Chip):
-    """An HLW8012 or a BL0937. `cf` and `cf1` are the pulses so far, and `sel` is its input."""
+    """An HLW8012 or a BL0937. `sel` is the level at its input."""
 
     counts_unheard = False
 
-    def __init__(self, spec):
+    def __init__(self, spec: "Spec") -> None:
         super().__init__(spec)
         ohm, divider = spec["shunt_ohm"], spec["divider"]
         if spec["chip"] == "bl0937":
@@ -282,16 +292,24 @@ class Pulsed(Chip):
         else:
             self.resolution_j = 2.43**2 * divider * 8 / (3 * ohm * 3579000)
             self._per_hertz = 2.43 * 64 / (3 * ohm * 3579000), 2.43 * divider * 256 / 3579000
-        self.cf = self.cf1 = 0.0
+        self._whole = [0, 0]  # pulses so far, on CF1 and on CF
+        self._part = [0.0, 0.0]  # kept apart, since a single-precision sum would stop growing
         self.sel = 0
 
-    def step(self, ms):
+    def pulses(self, on_cf: bool) -> int:
+        return self._whole[on_cf]
+
+    def _add(self, on_cf: bool, pulses: float) -> None:
+        pulses += self._part[on_cf]
+        self._whole[on_cf] += int(pulses)
+        self._part[on_cf] = pulses - int(pulses)
+
+    def step(self, ms: int) -> None:
         if not self.dropped:
             on_voltage = int(bool(self.sel) == (self.spec["sel_voltage"] == "high"))
-            self.cf += abs(self.watts[0]) * self.error * ms / 1000 / self.resolution_j
-            self.cf1 += (
-                (self.amps(), self.volts)[on_voltage] / self._per_hertz[on_voltage] * ms / 1000
-            )
+            shown = self.volts if on_voltage else self.amps()
+            self._add(True, abs(self.watts[0]) * self.error * ms / 1000 / self.resolution_j)
+            self._add(False, shown / self._per_hertz[on_voltage] * ms / 1000)
 
 
 class S0(Chip):
@@ -299,13 +317,13 @@ class S0(Chip):
 
     counts_unheard = False
 
-    def __init__(self, spec):
+    def __init__(self, spec: "Spec") -> None:
         super().__init__(spec)
         self.resolution_j = 3_600_000 / spec["pulses_per_unit"]
-        self.edges = []
+        self.edges: list[list[int]] = []
         self._pulses = self._ms = 0
 
-    def step(self, ms):
+    def step(self, ms: int) -> None:
         super().step(ms)
         self._ms += ms
         if not self.edges and self.imported // self.resolution_j > self._pulses:
@@ -316,7 +334,7 @@ class S0(Chip):
             self.edges = [[20, 0], [2, 1]]  # interference
 
 
-EMULATORS = {
+EMULATORS: "dict[str, type[Chip]]" = {
     "ade7953": ADE7953,
     "bl0937": Pulsed,
     "bl0942": BL0942,
