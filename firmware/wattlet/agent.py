@@ -9,7 +9,6 @@ from .compat import const, free_heap, make_room
 from .descriptors import MAX_SIZE, Descriptors
 from .events import Events
 from .flash import Flash
-from .forecast import Projector, read_projection
 from .journal import Journal
 from .metering.ledger import Ledger
 from .metering.meter import check_whole
@@ -21,6 +20,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
 
+    from .forecast import Projector
     from .metering.meter import Meter
     from .ports.contracts import Clock, Files, Link
 
@@ -100,7 +100,9 @@ class Agent:
         for index, recorder in enumerate(self._recorders):
             meter = recorder.meter
             if forecast and meter.channels()[0].get("uom") == 72 and len(self._projectors) < 4:
-                projector = Projector(index, meter, flash, time, self._minutes, zone)
+                from . import forecast as forecasting  # only now, to spare the heap
+
+                projector = forecasting.Projector(index, meter, flash, time, self._minutes, zone)
                 recorder.on_close = projector.learn
                 self._projectors.append(projector)
         self._keep_metering = self._meter  # bound once: binding allocates
@@ -119,7 +121,6 @@ class Agent:
                 if connections != uplink.connections:
                     projector.due = True  # the broker may have forgotten it
                 if projector.due and uplink.connected and self._time.known:
-                    make_room()
                     uplink.project(projector.issue())
         for recorder in self._recorders:
             if recorder.busy:
@@ -199,10 +200,12 @@ class Agent:
         self, device: str, listener: "Callable[[int, int, list[float]], None]", meter: int = 0
     ) -> None:
         """Hand `listener` each projection of another device, "_facility" or "_provider"."""
+        from .forecast.following import read_projection
+
         topic = f"{wire.topic(device, wire.PROJECTION)}/{meter}"
         self.subscribe(topic, lambda payload: listener(*read_projection(payload)))
 
-    def _projector(self, meter: int) -> Projector:
+    def _projector(self, meter: int) -> "Projector":
         for projector in self._projectors:
             if projector.index == meter:
                 return projector

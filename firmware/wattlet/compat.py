@@ -1,10 +1,22 @@
-"""The differences between MicroPython and CPython, settled once."""
+"""The differences between MicroPython and CPython, settled once.
+
+The largest is the heap. Code that is needed only now and then takes turns in it:
+
+- Such a module calls `transient(__name__)`, and is imported inside the function that uses it.
+- It keeps no state of its own, since it may be loaded many times.
+- `make_room()` drops it again. An object of its classes goes on working, but holds the code in
+  the heap for as long as it lives.
+"""
 
 import gc
 import sys
 
 # Blinka installs a module named `micropython`, so importing that proves nothing.
 MICROPYTHON = sys.implementation.name == "micropython"
+# Frozen code takes no heap, and source would have to be compiled again each time.
+DROPS_MODULES = __file__.endswith(".mpy")
+
+_transient: list[str] = []
 
 
 def const(value: int) -> int:
@@ -29,8 +41,17 @@ def collect_often(allocated: int) -> int:
     return before
 
 
-def make_room() -> None:
-    """Collect before work that needs large blocks, so that its garbage lands on free heap."""
+def transient(module: str) -> None:
+    if DROPS_MODULES and module not in _transient:
+        _transient.append(module)
+
+
+def make_room(keep: str = "-") -> None:
+    """Before work that needs heap: drop the transient modules, but for those in package `keep`."""
+    for module in _transient:
+        if not module.startswith(keep) and sys.modules.pop(module, None):
+            package, name = module.rsplit(".", 1)
+            delattr(sys.modules[package], name)
     if MICROPYTHON:
         gc.collect()
 

@@ -14,12 +14,12 @@ from .descriptors import layout
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
     from typing import Any
 
     from .descriptors import Descriptors
     from .events import Events
-    from .journal import Journal
+    from .journal import Journal, Record
     from .ports.contracts import Link
     from .timekeeper import Timekeeper
 
@@ -247,14 +247,16 @@ class Uplink:
             return self._journal.revision, end, [gone]
         if end - first > _FEW_CELLS:
             make_room()
-        ends = [first]
+        stop = min(end, first + _BATCH_CELLS)
 
-        def records() -> "Any":
-            for ends[0], record in self._journal.read(first, min(end, first + _BATCH_CELLS)):
+        def records() -> "Iterator[Record]":
+            nonlocal end
+            for following, record in self._journal.read(first, stop):
+                end = following
                 yield record
 
         items = wire.pack_items(records(), self._layout[1], self._layout[2])
-        return revision, ends[0], items
+        return revision, end, items
 
     def _describe(self, revision: int) -> bool:
         body = self._descriptors.body(revision)

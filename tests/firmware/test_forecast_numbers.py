@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.support import forecast_replay, micropython
-from wattlet.forecast import model
+from wattlet.forecast import model, sizes
 
 
 def load(days):
@@ -38,7 +38,7 @@ def test_single_precision_is_enough(monkeypatch, base, scale):
 
     double = project(float)
     # Scalars from a numpy array keep its precision through every sum and product.
-    monkeypatch.setattr(model, "array", lambda _, values: np.array(values, dtype=np.float32))
+    monkeypatch.setattr(sizes, "array", lambda _, values: np.array(values, dtype=np.float32))
     monkeypatch.setattr(model, "memoryview", lambda values: values, raising=False)
     with np.errstate(over="raise", invalid="raise", divide="raise"):
         single = project(np.float32)

@@ -4,7 +4,7 @@ import pytest
 
 from tests.support.devices import FakeDevice
 from wattlet import wire
-from wattlet.forecast import read_projection
+from wattlet.forecast.following import read_projection
 from wattlet_host.hub.publisher import STATE, Publisher
 from wattlet_host.store import open_store
 from wattlet_host.wire import messages

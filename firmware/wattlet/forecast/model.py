@@ -1,34 +1,31 @@
-"""The forecaster: what is usual for a slot, corrected by what has just happened.
+"""The forecaster's model: what is usual for a slot, corrected by what has just happened.
 
-A residual is a reading less what is usual. The correction is a regression on signs drawn from
-recent residuals, learned apart for leads of 1, 2, 3-4, 5-8 ... 65-128 slots and interpolated
-between those rungs. No history is kept: each rung holds the signs of one earlier moment, and
-takes over those of the rung below when they are as old as its shortest lead. So every reading
-gives every rung one sample.
+A residual is a reading less what is usual. The correction is a regression on features drawn from
+recent residuals. It is learned apart for the horizons of 1, 2, 3-4, 5-8 ... 65-128 slots, and
+interpolated between them. No history is kept: each horizon holds the features of one earlier
+moment, and takes over those of the horizon below when they are as old as its shortest lead. So
+every reading gives every horizon one sample.
 
 Within the hour, a running cycle is recognised in two ways: by what followed the same two levels
 of power before, and by what earlier cycles drew at the same time from their start.
 """
 
-from array import array
-
-from ..compat import const
-from . import ridge
+from ..compat import const, transient
+from . import ridge, sizes
 from .profiles import MEAN, SEEN, Profiles
+from .sizes import FAR_FEATURES, FAR_FIT, NEAR, NEAR_FEATURES, NEAR_FIT
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from array import array
     from typing import Any
 
     from .ridge import Floats
 
+transient(__name__)
+
 _TINY = 1e-9  # keeps divisors above zero when a load never varies
 _NO_GAINS: tuple[float, ...] = (0, 0, 0, 0, 0)
-_NEAR = const(3)  # rungs, up to four slots ahead
-_FAR_SIGNS = const(4)
-_NEAR_SIGNS = const(5)
-_STATES = const(16)  # of the last two readings, each at one of four levels
-_CYCLE_HOURS = const(6)
 
 # In `_totals`.
 _VARIANCE = const(0)  # of residuals, over a month
@@ -42,7 +39,7 @@ _USUAL = const(7)  # this and the next four fade over hours
 _SWING = const(8)  # how far the usual is from the mean: times the residual, and squared
 _CONTRAST = const(10)  # likewise, weekdays less weekends
 
-# In a rung's `near` signs.
+# In a horizon's `near` features.
 _AGE = const(3)  # slots since a cycle started
 _STATE = const(4)
 
@@ -50,18 +47,16 @@ _STATE = const(4)
 class Model:
     """Slots are of local time, counted from 1970.
 
-    `state` is everything learned, after three floats that are left free for a file's header.
+    `state` is everything learned, as sizes.py lays it out. Without one, it starts afresh.
     """
 
-    def __init__(self, slots: int) -> None:
+    def __init__(self, slots: int, state: "array[float] | None" = None) -> None:
         self._slots = slots  # in a day
         self._hour = slots // 24
-        rungs = 6 + (slots > 24) + (slots > 48)
-        self.state = array("f", range(5 * slots + 8 * self._hour + 22 * rungs + 324))
+        horizons = sizes.horizon_count(slots)
+        self.state = state or sizes.zeros(sizes.state_size(slots))
         view: Any = memoryview(self.state)
-        for at in range(len(view)):
-            view[at] = 0
-        at = 3
+        at = sizes.HEADER
 
         def floats(count: int) -> "Floats":
             nonlocal at
@@ -69,12 +64,13 @@ class Model:
             return view[at - count : at]
 
         self._profiles = Profiles(slots, floats)
-        self._totals = floats(12)
-        self._near = floats(_NEAR * _NEAR_SIGNS)
-        self._far = floats(rungs * _FAR_SIGNS)
-        self._sequels = floats(_STATES * (_NEAR + 1))  # for each state: a residual a rung, a count
-        self._cycle = floats(_CYCLE_HOURS * self._hour)
-        self._fits = [floats(25 if rung < _NEAR else 18) for rung in range(rungs)]
+        self._totals = floats(sizes.TOTALS)
+        self._near = floats(NEAR * NEAR_FEATURES)
+        self._far = floats(horizons * FAR_FEATURES)
+        # For each state: a residual for each near horizon, and a count.
+        self._sequels = floats(sizes.STATES * (NEAR + 1))
+        self._cycle = floats(sizes.CYCLE_HOURS * self._hour)
+        self._fits = [floats(NEAR_FIT if n < NEAR else FAR_FIT) for n in range(horizons)]
 
     def spread(self) -> float:
         """The typical error, in watts."""
@@ -111,13 +107,13 @@ class Model:
         usual_at, mean = self._profiles.usual, self._profiles.totals[MEAN]
         lowest, highest, cycle = self._totals[_LOWEST], self._totals[_HIGHEST], self._cycle
         age = int(self._near[_AGE])
-        rung = before = reach = 0
+        horizon = before = reach = 0
         a = b = _NO_GAINS
         for lead in range(ahead, ahead + len(projected)):
             while lead > reach:  # `a` holds at the lead `before`, and `b` at `reach`
-                before, reach = reach, (3 << rung) // 4 + 1 if rung < 10 else lead
-                a, b = b, self._gains(rung)
-                rung += 1
+                before, reach = reach, (3 << horizon) // 4 + 1 if horizon < 10 else lead
+                a, b = b, self._gains(horizon)
+                horizon += 1
             usual, contrast = usual_at(local + lead - ahead)
             size, swing = abs(usual), usual - mean
             step = cycle[age + lead] if age + lead < len(cycle) else 0
@@ -126,13 +122,13 @@ class Model:
             usual += late + (early - late) * (reach - lead) / (reach - before)
             projected[lead - ahead] = min(max(usual, lowest), highest)
 
-    def _gains(self, rung: int) -> tuple[float, ...]:
-        """A rung's correction now: a constant, then factors of what `project` knows of a slot."""
-        if rung >= len(self._fits):
+    def _gains(self, horizon: int) -> tuple[float, ...]:
+        """A horizon's correction now: a constant, then factors of what `project` knows."""
+        if horizon >= len(self._fits):
             return _NO_GAINS
-        w, near, far = self._fits[rung], self._near, self._far
-        if rung < _NEAR:
-            sequel = self._sequels[int(near[_STATE]) * (_NEAR + 1) + rung]
+        w, near, far = self._fits[horizon], self._near, self._far
+        if horizon < NEAR:
+            sequel = self._sequels[int(near[_STATE]) * (NEAR + 1) + horizon]
             return w[0] * near[0] + w[1] * near[1] + w[4] * sequel, w[2] * near[2], 0, 0, w[3]
         return w[0] * far[0] + w[1] * far[1], 0, w[2] * far[2], w[3] * far[3], 0
 
@@ -143,57 +139,57 @@ class Model:
         swing = usual - self._profiles.totals[MEAN]
         turn = int(self._totals[_TICK]) % len(self._fits)
         xs: tuple[float, ...]
-        for rung, w in enumerate(self._fits):
-            if rung < _NEAR:
-                at = rung * _NEAR_SIGNS
+        for horizon, w in enumerate(self._fits):
+            if horizon < NEAR:
+                at = horizon * NEAR_FEATURES
                 if near[at + _STATE] < 0:
                     continue
-                age, state = int(near[at + _AGE]) + 1, int(near[at + _STATE]) * (_NEAR + 1)
+                age, state = int(near[at + _AGE]) + 1, int(near[at + _STATE]) * (NEAR + 1)
                 step = cycle[age] if age < len(cycle) else 0
-                sequel = sequels[state + rung]
+                sequel = sequels[state + horizon]
                 xs = near[at], near[at + 1], near[at + 2] * abs(usual), step, sequel
                 rest = residual - w[0] * xs[0] - w[1] * xs[1] - w[2] * xs[2] - w[3] * step
-                if not rung:
-                    sequels[state + _NEAR] = min(sequels[state + _NEAR] + 1, 120)
-                sequels[state + rung] += (rest - sequel) / (sequels[state + _NEAR] + 5)
+                if not horizon:
+                    sequels[state + NEAR] = min(sequels[state + NEAR] + 1, 120)
+                sequels[state + horizon] += (rest - sequel) / (sequels[state + NEAR] + 5)
                 memory_days, prior_hours = 60, 6
             else:
-                at = rung * _FAR_SIGNS
+                at = horizon * FAR_FEATURES
                 xs = far[at], far[at + 1], far[at + 2] * swing, far[at + 3] * contrast
                 memory_days, prior_hours = 120, 16
             ridge.add(w, xs, residual, weight, 1 - 1 / (memory_days * self._slots))
-            if rung == turn or residual * residual > 9 * variance:  # a surprise cannot wait
+            if horizon == turn or residual * residual > 9 * variance:  # a surprise cannot wait
                 ridge.sweep(w, len(xs), prior_hours * self._hour * variance)
 
     def _climb(self) -> None:
-        """Hand the signs up one rung, as far as they are due."""
+        """Hand the features up one horizon, as far as they are due."""
         near, far = self._near, self._far
-        tick = int(self._totals[_TICK] + 1) % 1344  # a multiple of 64 and of each count of rungs
+        tick = int(self._totals[_TICK] + 1) % 1344  # a multiple of 64, and of 6, 7 and 8
         self._totals[_TICK] = tick
         top = 1
         while top + 1 < len(self._fits) and not tick % (1 << top):
             top += 1
-        far[_FAR_SIGNS : (top + 1) * _FAR_SIGNS] = far[: top * _FAR_SIGNS]
-        top = min(top, _NEAR - 1)
-        near[_NEAR_SIGNS : (top + 1) * _NEAR_SIGNS] = near[: top * _NEAR_SIGNS]
-        for at in range(_AGE, len(near), _NEAR_SIGNS):
+        far[FAR_FEATURES : (top + 1) * FAR_FEATURES] = far[: top * FAR_FEATURES]
+        top = min(top, NEAR - 1)
+        near[NEAR_FEATURES : (top + 1) * NEAR_FEATURES] = near[: top * NEAR_FEATURES]
+        for at in range(_AGE, len(near), NEAR_FEATURES):
             near[at] = min(near[at] + 1, self._slots)
 
     def _forget(self, missed: int) -> None:
-        """After a gap, signs fade, and rungs whose lead it has spoilt sit out."""
+        """After a gap, features fade, and horizons whose lead it has spoilt sit out."""
         near, far, totals = self._near, self._far, self._totals
         fade = 1 / (1 + missed / (6 * self._hour)) ** 2
         for at in range(len(far)):
-            far[at] *= fade if at < _FAR_SIGNS or 1 << at // _FAR_SIGNS > 2 * missed else 0
+            far[at] *= fade if at < FAR_FEATURES or 1 << at // FAR_FEATURES > 2 * missed else 0
         for at in range(_USUAL, len(totals)):
             totals[at] *= fade
         near[0] *= fade / 2
         near[_AGE] = min(near[_AGE] + missed, self._slots)
-        for at in range(_STATE, len(near), _NEAR_SIGNS):
+        for at in range(_STATE, len(near), NEAR_FEATURES):
             near[at] = -1
 
     def _note_drift(self, usual: float, contrast: float, residual: float, variance: float) -> None:
-        """Signs that today is higher, more marked, or more like a weekend than usual."""
+        """Features that today is higher, more marked, or more like a weekend than usual."""
         near, far, totals, hour = self._near, self._far, self._totals, self._hour
         mean, spread = self._profiles.totals[MEAN], variance**0.5
         far[0] += (residual - far[0]) / (12 * hour)

@@ -8,14 +8,17 @@ Readings reach the averages just over an hour late. Otherwise a smoothed average
 today's neighbouring slots while the blend learns, which it never does when it projects.
 """
 
-from ..compat import const
+from ..compat import const, transient
 from . import ridge
+from .sizes import BLEND_FIT, PROFILE_TOTALS, WEEK_HOURS
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 
     from .ridge import Floats
+
+transient(__name__)
 
 _PRIOR = (0.2, 0.25, 0.2, 0.1, 0.15, 0.05)  # the blend with no evidence, as `_guesses` orders it
 _STALE: tuple[int, float, float] = (-999, 0, 0)
@@ -34,13 +37,13 @@ class Profiles:
     def __init__(self, slots: int, floats: "Callable[[int], Floats]") -> None:
         self._slots = slots  # in a day
         self._hour = slots // 24
-        self.totals = floats(6)
+        self.totals = floats(PROFILE_TOTALS)
         self._slow = floats(slots), floats(slots)  # weekdays, weekends
         self._quick = floats(slots), floats(slots)
         self._daily = floats(slots)
-        self._weekly = floats(168)
+        self._weekly = floats(WEEK_HOURS)
         self._waiting = floats(2 * self._hour + 2)  # pairs: a slot of the week from 1, its watts
-        self._fit = floats(33)
+        self._fit = floats(BLEND_FIT)
         self._smoothed = _STALE  # a slot, and both slow averages around it, less the mean
 
     def usual(self, local: int) -> tuple[float, float]:
@@ -97,7 +100,7 @@ class Profiles:
             (5 * working + 2 * resting) / 7,
             resting if weekend else working,
             self._quick[weekend][slot] - mean,
-            self._weekly[local // hour % 168],
+            self._weekly[local // hour % WEEK_HOURS],
             self._daily[slot] - mean,
             slow[0][slot] - slow[1][slot],
         )

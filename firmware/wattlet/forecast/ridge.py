@@ -1,12 +1,14 @@
 """Ridge regression that learns a sample at a time, in fixed room."""
 
-from ..compat import const
+from ..compat import const, transient
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
     Floats = memoryview[float]
+
+transient(__name__)
 
 
 def add(fit: "Floats", xs: "Sequence[float]", y: float, weight: float, keep: float) -> None:

@@ -7,7 +7,7 @@ import struct
 from binascii import crc32
 
 from ..codes import FLASH_CORRUPT
-from ..compat import const
+from ..compat import const, transient
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -15,18 +15,22 @@ if TYPE_CHECKING:
 
     from ..flash import Flash
 
+transient(__name__)
+
 # A CRC-32 of the buffer with zero in this place, its format, and the number of the save.
 _HEAD = "<IHH"
 PIECE = const(256)
 
 
 class Vault:
-    def __init__(self, flash: "Flash", name: str, version: int) -> None:
+    """`saves` is the number of the latest whole save, or -1. Unless given, the files are read."""
+
+    def __init__(self, flash: "Flash", name: str, version: int, saves: int | None = None) -> None:
         self._flash = flash
         self._name = "forecast/" + name
         self._version = version
-        self._count = -1  # the number of the latest whole save of this format
-        for side in "ab":
+        self.saves = -1 if saves is None else saves
+        for side in "ab" if saves is None else "":
             name = self._name + side
             size = min(flash.size(name), 4_096)
             head = flash.read(name, 0, 8) if size else b""
@@ -37,20 +41,20 @@ class Vault:
                     total = crc32(flash.read(name, at, PIECE), total)
                 if total != value:
                     flash.fault(FLASH_CORRUPT)
-                elif saved == version and (self._count < 0 or count == (self._count + 1) & 0xFFFF):
-                    self._count = count
+                elif saved == version and (self.saves < 0 or count == (self.saves + 1) & 0xFFFF):
+                    self.saves = count
 
     def read(self, at: int, size: int) -> bytes:
         """Part of the latest save; nothing if there is none."""
-        name = self._name + "ab"[self._count & 1]
-        return b"" if self._count < 0 else self._flash.read(name, at, size)
+        name = self._name + "ab"[self.saves & 1]
+        return b"" if self.saves < 0 else self._flash.read(name, at, size)
 
     def save(self, buffer: "Any") -> bool:
         """Write a bytearray or array, whose first eight bytes are the vault's to fill."""
-        count = (self._count + 1) & 0xFFFF
+        count = (self.saves + 1) & 0xFFFF
         struct.pack_into(_HEAD, buffer, 0, 0, self._version, count)
         struct.pack_into("<I", buffer, 0, crc32(buffer))
         saved = self._flash.write(self._name + "ab"[count & 1], 0, buffer)
         if saved:
-            self._count = count
+            self.saves = count
         return saved

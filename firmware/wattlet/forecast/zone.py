@@ -2,6 +2,10 @@
 
 import re
 
+from ..compat import transient
+
+transient(__name__)
+
 _NAME = "(<[^>]+>|[A-Za-z]+)"
 
 

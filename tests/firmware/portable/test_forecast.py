@@ -4,7 +4,7 @@ from tests.firmware.portable import kit
 from tests.support.forecast_replay import MONDAY, Bench
 from wattlet import cbor, wire
 from wattlet.codes import ESTIMATED, QUESTIONABLE
-from wattlet.forecast import read_projection
+from wattlet.forecast.following import read_projection
 from wattlet.forecast.model import Model
 
 BERLIN = "CET-1CEST,M3.5.0,M10.5.0/3"

@@ -135,7 +135,7 @@ def test_a_cut_during_a_save_leaves_the_earlier_state():
 
 def test_the_count_of_saves_wraps():
     bench = steady(60)
-    bench.projector._vault._count = 0xFFFD
+    bench.projector.saves = 0xFFFD
     for _ in range(4):
         bench.run(1, busy)
         bench.projector.save()
