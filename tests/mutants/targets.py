@@ -1,0 +1,53 @@
+"""The modules to mutate, and the quick tests that must catch a fault in each. Both are patterns."""
+
+from typing import NamedTuple
+
+from tests.support.needs import ROOT
+
+FIRMWARE, HOST = "firmware/wattlet", "host_tools/wattlet_host"
+
+
+class Target(NamedTuple):
+    sources: list[str]
+    tests: list[str]
+
+
+TARGETS = {
+    "ingest": Target(
+        [f"{HOST}/store/ingest.py"],
+        ["tests/store/test_ingest*.py", "tests/hub/test_collector.py"],
+    ),
+    "journal": Target(
+        [f"{FIRMWARE}/journal.py"],
+        ["tests/firmware/portable/test_journal*.py"],
+    ),
+    "ledger": Target(
+        [f"{FIRMWARE}/metering/ledger.py"],
+        [f"tests/firmware/portable/test_{name}*.py" for name in ("recovery", "time", "delivery")],
+    ),
+    "relays": Target([f"{FIRMWARE}/*/relay*.py"], ["tests/firmware/*/test_relay*.py"]),
+    "cut-offs": Target([f"{FIRMWARE}/*/cutoff*.py"], ["tests/firmware/*/test_relay*.py"]),
+    "billing": Target(
+        [f"{HOST}/facility/billing/*.py", f"{HOST}/facility/calendar.py"],
+        ["tests/facility/billing/test_*.py", "tests/facility/test_calendar.py"],
+    ),
+    "access": Target(
+        [f"{HOST}/hub/access.py", f"{HOST}/web/access.py"],
+        ["tests/hub/test_access*.py", "tests/web/test_access*.py"],
+    ),
+    "local-times": Target(
+        [f"{HOST}/formats/common/times.py", f"{HOST}/model/localtime.py"],
+        ["tests/formats/common/test_local_times.py", "tests/model/test_*.py"],
+    ),
+}
+
+
+def files(patterns):
+    """The files that match. A pattern that matches none is out of date."""
+    found = []
+    for pattern in patterns:
+        matches = sorted(ROOT.glob(pattern))
+        if not matches:
+            raise SystemExit(f"no file matches {pattern}; correct tests/mutants/targets.py")
+        found += matches
+    return found
