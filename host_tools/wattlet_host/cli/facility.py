@@ -11,6 +11,7 @@ from .common import options
 if TYPE_CHECKING:
     from ..facility import Facility, Node
     from ..store import Store
+from .common.billing import print_bill
 from .common.facilities import adopt_file, node_option, open_facility, parse_range
 
 
@@ -84,8 +85,6 @@ def show(store: "Store", toml: bool) -> None:
 @options.with_store()
 def bill(store: "Store", node: str | None, last: bool) -> None:
     """Print the bill that the tariff gives."""
-    from ..facility import bill_lines
-
     view = open_facility(store)
     if not view.plan.tariff:
         raise click.ClickException(
@@ -94,7 +93,7 @@ def bill(store: "Store", node: str | None, last: bool) -> None:
     found = view.bill(node, -last)
     if not found:
         raise click.ClickException("there are no readings of electricity in that billing period")
-    options.print_table(("item", "quantity", f"{found.currency}>"), bill_lines(found, view.zone))
+    print_bill(found, view.zone)
 
 
 @facility.command()

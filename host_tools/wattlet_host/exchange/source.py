@@ -39,7 +39,7 @@ class Source:
         tariff = facility.plan.tariff
         self._first_day = tariff.billing_day if tariff else 1
         # Under tiers, the cost of a part depends on what the whole site has used.
-        top = facility.site if tariff and tariff.tiers and not node.meter else node
+        top = facility.site if tariff and tariff.tiered and not node.meter else node
         self._leaves = [each for each in top.walk() if each.meter]
         self._series = [s for leaf in self._leaves if leaf.meter for s in leaf.meter.series]
 

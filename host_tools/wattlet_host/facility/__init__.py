@@ -32,7 +32,6 @@ from .results import Quality as Quality
 from .results import Share as Share
 from .view import Facility as Facility
 from .wording import amount as amount
-from .wording import bill_lines as bill_lines
 from .wording import describe as describe
 from .wording import local as local
 

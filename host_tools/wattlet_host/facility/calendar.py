@@ -39,6 +39,14 @@ class Calendar:
             (datetime.fromtimestamp(time, self.zone).utcoffset() or timedelta()).total_seconds()
         )
 
+    def local_quarters(self, start: int, end: int) -> NDArray[np.int64]:
+        """What the local clock shows at each quarter hour, as seconds from 1970."""
+        times = np.arange(start, end, QUARTER, dtype=np.int64)
+        for day in np.split(times, range(96, len(times), 96)):
+            first, last = self.offset(int(day[0])), self.offset(int(day[-1]))
+            day += first if first == last else [self.offset(time) for time in day.tolist()]
+        return times
+
     def day(self, time: int, offset: int = 0, years: int = 0) -> tuple[int, int]:
         """The day `offset` days from that of `time`, and then `years` from that."""
         day = self.date_of(time) + timedelta(offset)

@@ -12,7 +12,9 @@ from ..model import Decimals, MeterReading, Readings, ReadingType, Tags, UsagePo
 from ..store import usage
 from ..store.imports import Imports
 from ..store.readings import END_OF_TIME, Series
-from .billing.bills import COST_EXPONENT, Billing, Costs
+from .billing.bills import Billing
+from .billing.energy import COST_EXPONENT
+from .billing.engine import Costs
 from .billing.summary import usage_summary
 from .billing.tariff import Tariff
 from .calendar import LAST_TIME, QUARTER, Step, check_step
@@ -246,7 +248,7 @@ def _codes(quality: Quality | None) -> tuple[codes.Code, ...]:
 
 def _with_rates(tags: list[Tags], costs: Costs, tariff: Tariff, reverse: bool) -> list[Tags]:
     """Time of use 1 is the tariff's own price, and its periods follow."""
-    tiered = tariff.tiers and not reverse
+    tiered = tariff.tiered and not reverse
     return [
         Tags(each.qualities, period + 1 if tariff.periods else None, tier if tiered else None)
         for each, period, tier in zip(

@@ -6,7 +6,6 @@ the node's meters that a figure accounts for.
 """
 
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Literal
 
 import numpy as np
@@ -90,31 +89,6 @@ class Accuracy:
     rmse_watts: float
     bias_watts: float  # projected less measured
     score: float | None  # RMSE over that of "the same time yesterday"; under 1 is better
-
-
-@dataclass(frozen=True, slots=True)
-class Bill:
-    """One billing period, or as much of it as has passed. Money is in whole currency.
-
-    Below the site there are no demand or fixed charges, and energy is at the site's prices.
-    """
-
-    start: int
-    end: int
-    currency: str  # such as "USD"
-    imported: Decimal
-    exported: Decimal
-    coverage: float
-    peak: Peak | None
-    billed_watts: Decimal | None  # the peak or the ratchet, whichever is more
-    energy_charge: Decimal
-    export_credit: Decimal
-    demand_charge: Decimal
-    fixed_charge: Decimal
-
-    @property
-    def total(self) -> Decimal:
-        return self.energy_charge - self.export_credit + self.demand_charge + self.fixed_charge
 
 
 @dataclass(frozen=True, slots=True)

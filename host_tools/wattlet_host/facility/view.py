@@ -7,6 +7,7 @@ from ..model import EnergyUsageInformation, UsageSummary
 from ..store import Store
 from . import exports
 from .billing.bills import Billing
+from .billing.lines import Bill
 from .billing.summary import usage_summary
 from .calendar import Calendar, Step, quarters
 from .config.plan import stored_plan
@@ -14,7 +15,7 @@ from .config.tree import Node, Tree
 from .history import provider, shares, validation
 from .history.measured import Measured
 from .projection.projected import Projected
-from .results import Accuracy, Bill, Demand, Finding, History, Projection, Share
+from .results import Accuracy, Demand, Finding, History, Projection, Share
 
 Where = Node | str | None
 
@@ -36,7 +37,7 @@ class Facility:
         self._calendar = Calendar(self.zone)
         self._measured = Measured(store, self.now)
         self._projected = Projected(store, self._measured)
-        self._billing = Billing(self.plan.tariff, self._calendar, self._measured, self.site)
+        self._billing = Billing([(0, self.plan.tariff)], self._calendar, self._measured, self.site)
 
     def node(self, node: Where = None) -> Node:
         """Raises `UnknownNodeError`."""

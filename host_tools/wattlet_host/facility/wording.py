@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from datetime import tzinfo
 
 from ..formats.common.times import local_text
+from .billing.wording import describe_tariff
 from .config.plan import SITE, Plan
-from .results import Bill
 
 
 def amount(value: float | None, unit: str) -> str:
@@ -41,33 +41,5 @@ def describe(plan: Plan) -> Iterator[str]:
     for role, party in parties.items():
         if party:
             yield f"{role}: {' '.join(dict.fromkeys(filter(None, party)))}"
-    if tariff := plan.tariff:
-        yield (
-            f"tariff: {tariff.price} {tariff.currency}/kWh, export {tariff.export_price}, "
-            f"{tariff.monthly_charge} a month from day {tariff.billing_day}, "
-            f"{tariff.daily_charge} a day"
-        )
-        for period in tariff.periods:
-            yield (
-                f"  {period.price} for {len(period.quarters) / 4:g} h a day, "
-                f"{len(period.days)} days a week, {len(period.months)} months a year"
-            )
-        for tier in tariff.tiers:
-            yield f"  {tier.extra:+} above {tier.above_kwh} kWh"
-        if demand := tariff.demand:
-            ratchet = f", at least {demand.ratchet:%} of the peak of {demand.ratchet_months} months"
-            ratchet = ratchet if demand.ratchet else ""
-            yield f"  {demand.price}/kW over {demand.seconds // 60} minutes{ratchet}"
-
-
-def bill_lines(bill: Bill, zone: tzinfo) -> Iterator[list[str]]:
-    yield ["period", f"{local(bill.start, zone)} to {local(bill.end, zone)}", ""]
-    yield ["coverage", f"{bill.coverage:.1%}", ""]
-    yield ["energy", f"{bill.imported / 1000:,.3f} kWh", f"{bill.energy_charge:,}"]
-    if bill.exported:
-        yield ["export", f"{bill.exported / 1000:,.3f} kWh", f"{-bill.export_credit:,}"]
-    if bill.billed_watts is not None:
-        yield ["demand", f"{bill.billed_watts / 1000:,.3f} kW", f"{bill.demand_charge:,}"]
-    if bill.fixed_charge:
-        yield ["fixed", "", f"{bill.fixed_charge:,}"]
-    yield ["total", "", f"{bill.total:,}"]
+    if plan.tariff:
+        yield from describe_tariff(plan.tariff)

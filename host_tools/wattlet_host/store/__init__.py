@@ -14,6 +14,7 @@ from .database import Database
 from .database import StoreError as StoreError
 from .devices import Devices
 from .events import Events
+from .prices import Prices
 from .projections import Projections
 from .readings import Readings
 from .schema import migrate
@@ -39,6 +40,7 @@ class Store:
         self.readings = Readings(db)
         self.events = Events(db)
         self.projections = Projections(db)
+        self.prices = Prices(db, self.settings)
 
     def back_up(self, path: Path) -> None:
         """Write a consistent copy to a new file, while hubs go on running."""

@@ -17,7 +17,7 @@ def test_the_manuals_examples_are_sound():
     manual = (needs.ROOT / "docs/facility.md").read_text(encoding="utf-8")
     plan = parse("\n".join(re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)), "manual")
     assert plan.members["monitor.oven"] == ("oven", True)
-    assert plan.tariff.demand.ratchet == Decimal("0.8") and plan.tariff.periods and plan.customer
+    assert plan.tariff.demands[0].ratchet == Decimal("0.8") and plan.tariff.periods and plan.customer
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
@@ -63,7 +63,7 @@ def test_a_file_in_two_encodings_is_refused(tmp_path):
         (TARIFF.replace("0.3", "nan"), "must be a number"),
         (TARIFF.replace("0.3", "true"), "must be a number"),
         (TARIFF.replace("0.3", "1e999999999999999999999"), "out of range"),
-        (TARIFF.replace("0.3", "0.1234567"), "over 6 decimal places"),
+        (TARIFF.replace("0.3", "0.1234567891"), "over 9 decimal places"),
         (TARIFF + "billing_day = 32", "from 1 to 31"),
         (TARIFF + 'holidays = ["25/12/2026"]', "such as 2026-12-25"),
         (TARIFF + "[tariff.demand]\nprice = 1\nratchet = 80", "from 0 to 1"),

@@ -6,9 +6,10 @@ from ...model import DateTimeInterval, LineItem, SummaryMeasurement, UsageSummar
 from ...model.decimals import split
 from ..config.tree import ELECTRICITY, Node
 from ..history.sums import EXPONENT, Sums
-from .bills import Billing, exact
+from .bills import Billing
+from .peaks import exact
 
-_DELIVERY = 2  # ESPI's ItemKind for an energy delivery fee
+_DELIVERY, _TAX = 2, 5  # ESPI's ItemKind for an energy delivery fee, and for a tax
 
 
 def usage_summary(billing: Billing, node: Node) -> UsageSummary:
@@ -22,13 +23,13 @@ def usage_summary(billing: Billing, node: Node) -> UsageSummary:
         value = Decimal(int((sums.net if net else sums.imported)[0])).scaleb(EXPONENT)
         return _measurement(value, unit, time) if sums.known[0] else None
 
-    day = billing.calendar.day
-    period, today, yesterday = used(billing.period()), used(day(now)), used(day(now, -1))
+    day, this_period = billing.calendar.day, billing.period(node=node)
+    period, today, yesterday = used(this_period), used(day(now)), used(day(now, -1))
     quality = period[0].qualities("raw")[0]
     summary = UsageSummary(
-        id=str(billing.period()[0]),
+        id=str(this_period[0]),
         name="Billing period",
-        billing_period=DateTimeInterval(*billing.period()),
+        billing_period=DateTimeInterval(*this_period),
         current_billing_period_overall_consumption=amount(period),
         current_day_last_year_net_consumption=amount(used(day(now, 0, -1)), net=True),
         current_day_net_consumption=amount(today, net=True),
@@ -36,11 +37,11 @@ def usage_summary(billing: Billing, node: Node) -> UsageSummary:
         previous_day_last_year_overall_consumption=amount(used(day(now, -1, -1))),
         previous_day_net_consumption=amount(yesterday, net=True),
         previous_day_overall_consumption=amount(yesterday),
-        overall_consumption_last_period=amount(used(billing.period(-1))),
+        overall_consumption_last_period=amount(used(billing.period(-1, node=node))),
         quality_of_reading=quality and (codes.RAW if quality == "raw" else codes.MIXED),
         status_time_stamp=now,
     )
-    if node.quantity == ELECTRICITY and (peak := billing.peak(node, *billing.period())):
+    if node.quantity == ELECTRICITY and (peak := billing.peak(node, *this_period)):
         summary.peak_demand = _measurement(exact(peak), codes.W, peak.start)
     if tariff := billing.tariff(node):
         summary.currency = codes.CURRENCY.code(tariff.currency)
@@ -49,11 +50,16 @@ def usage_summary(billing: Billing, node: Node) -> UsageSummary:
             summary.bill_to_date = current.total
         if last := billing.bill(node, -1):
             summary.bill_last_period = last.total
-            summary.cost_additional_last_period = last.demand_charge + last.fixed_charge
-            lines = (("Demand charge", last.demand_charge), ("Fixed charge", last.fixed_charge))
+            lines = {
+                ("Demand charge", _DELIVERY): last.demand_charge,
+                ("Fixed charge", _DELIVERY): last.fixed_charge,
+                ("Minimum charge", _DELIVERY): last.minimum_charge,
+                ("Tax", _TAX): last.tax,
+            }
+            summary.cost_additional_last_period = sum(lines.values(), Decimal(0))
             summary.line_items = [
-                LineItem(amount=charge, date_time=last.end, note=note, item_kind=_DELIVERY)
-                for note, charge in lines
+                LineItem(amount=charge, date_time=last.end, note=note, item_kind=kind)
+                for (note, kind), charge in lines.items()
                 if charge
             ]
         if node is billing.site and (ratchet := billing.ratchet()):

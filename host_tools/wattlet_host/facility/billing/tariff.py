@@ -1,237 +1,255 @@
-"""A tariff, as the facility's file gives it. Prices are of a kWh, in whole currency."""
+"""A tariff, as a `[tariff]` table gives it. docs/tariffs.md describes each key.
+
+Prices are in whole currency. Those of energy are for one `unit`, which is a kWh of electricity.
+"""
 
 import re
-from dataclasses import dataclass
-from datetime import date, datetime, tzinfo
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Annotated, Any, Literal, Self
 
-from ..config.table import Table
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_MONTHS = (
-    *("january", "february", "march", "april", "may", "june", "july"),
-    *("august", "september", "october", "november", "december"),
-)
-_SETS = {"weekdays": "mon-fri", "weekends": "sat-sun"}
-_DASH = re.compile(r"\s*(?:[-\u2013]|\bto\b)\s*")
-_CLOCK = re.compile(r"(\d{1,2})(?:[:.](\d\d))?\s*(am|pm)?")
-_QUARTERS = 96
-_MAX_PRICE = 1_000_000
-_MAX_ENTRIES = 100
+from ...tomlfile import Many, MistakeError, Table, Text, number, whole
+from .times import ALL_YEAR, MAX_ENTRIES, Clock, Holidays, Month, Season, Timed
+from .units import unit_named
+
+PRICE_PLACES = 9
+MAX_PRICE = 1_000_000
+SERVICES = ("gas", "water", "heat")  # beside electricity
+
+Price = Annotated[Decimal, number(-MAX_PRICE, MAX_PRICE, PRICE_PLACES)]
+Amount = Annotated[Decimal, number(0, 10**9, PRICE_PLACES)]
+Kind = Literal["energy", "export", "demand", "fixed", "minimum", "tax"]  # of a line of a bill
+
+_ZERO = Decimal(0)
+_LOWER = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 # ISO 4217 currencies whose smallest coin is not a hundredth.
 _PLACES = dict.fromkeys(("CLP", "ISK", "JPY", "KRW", "VND"), 0) | dict.fromkeys(
     ("BHD", "JOD", "KWD", "OMR", "TND"), 3
 )
 
 
-class Period(NamedTuple):
-    """A time of use. Holidays count as Sundays."""
-
-    price: Decimal
-    export_price: Decimal
-    months: frozenset[int]  # from 0, like the next two
-    days: frozenset[int]
-    quarters: frozenset[int]
+def _tables(key: str) -> Any:
+    """The field for the tables that are headed [[key]]."""
+    return Field([], alias=key, max_length=MAX_ENTRIES)
 
 
-class Tier(NamedTuple):
-    above_kwh: Decimal  # imported in the billing period
-    extra: Decimal  # on top of the price of the hour
+class Tier(Table):
+    """A unit of energy is in the last tier whose limit the bill has passed."""
+
+    above_kwh: Amount | None = None
+    above: Amount | None = None  # the same, by a name that suits gas and water
+    per: Annotated[Literal["bill", "day", "kw", "kw day"], _LOWER] = "bill"
+    at_least: Amount = _ZERO  # the limit is never under this
+    price: Price | None = None
+    extra: Price | None = None  # on top of the period's price
+
+    @property
+    def limit(self) -> Decimal:
+        return self.above_kwh or self.above or _ZERO
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.above_kwh is None and self.above is None:
+            raise MistakeError("is missing", "above_kwh")
+        if self.above_kwh is not None and self.above is not None:
+            raise MistakeError("means the same as above_kwh; give one of them", "above")
+        if (self.price is None) == (self.extra is None):
+            raise MistakeError("needs either price or extra")
+        return self
 
 
-class DemandCharge(NamedTuple):
-    price: Decimal  # of a kW, each billing period
-    seconds: int  # that demand is averaged over
-    ratchet: Decimal  # the share of an earlier peak that is billed at least
-    ratchet_months: int
+def _rising(tiers: list[Tier]) -> list[Tier]:
+    before: dict[str, tuple[Decimal, Decimal]] = {}
+    for n, tier in enumerate(tiers):
+        if tier.per in before and (tier.limit, tier.at_least) <= before[tier.per]:
+            key = "above_kwh" if tier.above is None else "above"
+            raise MistakeError("must be more than that of the tier before", n, key)
+        before[tier.per] = tier.limit, tier.at_least
+    return tiers
 
 
-@dataclass(frozen=True, slots=True)
-class Tariff:
-    name: str | None
-    currency: str
-    billing_day: int
-    price: Decimal
-    export_price: Decimal
-    monthly_charge: Decimal
-    daily_charge: Decimal
-    periods: list[Period]
-    holidays: frozenset[date]
-    tiers: list[Tier]
-    demand: DemandCharge | None
+Tiers = Annotated[Many[Tier], AfterValidator(_rising)]
+
+
+class Period(Timed):
+    """A time of use. What it leaves out is the tariff's own."""
+
+    price: Price | None = None
+    export_price: Price | None = None
+    tiers: Tiers = _tables("tier")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.price is None and self.export_price is None:
+            raise MistakeError("is missing", "price")
+        return self
+
+
+class DemandTier(Table):
+    above_kw: Amount
+    price: Price
+
+
+class Demand(Timed):
+    """A charge on the highest demand in its hours."""
+
+    price: Price  # of a kW
+    per: Annotated[Literal["month", "day"], _LOWER] = "month"
+    tiers: Many[DemandTier] = _tables("tier")
+    minutes: Annotated[int, whole(15, 60)] = 15  # that demand is averaged over
+    minimum_kw: Amount = _ZERO
+    ratchet: Annotated[Decimal, number(0, 1)] = _ZERO  # bill at least this share of earlier peaks
+    ratchet_months: Annotated[int, whole(1, 36)] = 11
+    ratchet_season: Season = ALL_YEAR  # only peaks on these dates set the ratchet
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.minutes not in (15, 30, 60):
+            raise MistakeError("must be 15, 30 or 60", "minutes")
+        for n in range(1, len(self.tiers)):
+            if self.tiers[n].above_kw <= self.tiers[n - 1].above_kw:
+                raise MistakeError(
+                    "must be more than that of the tier before", "tier", n, "above_kw"
+                )
+        return self
+
+
+class Charge(Table):
+    """A named charge, or with a negative price a credit."""
+
+    name: Text
+    price: Price
+    per: Annotated[Literal["month", "day", "year", "kwh", "unit"], _LOWER] = "month"
+    months: Season = ALL_YEAR
+
+    @property
+    def on_energy(self) -> bool:
+        return self.per in ("kwh", "unit")
+
+
+class Tax(Table):
+    """A percentage of some kinds of line. Under 0 it is a discount."""
+
+    name: Text = "Tax"
+    percent: Annotated[Decimal, number(-100, 1_000)]
+    on: Many[Annotated[Kind, _LOWER]] = Field(
+        ["energy", "demand", "fixed", "minimum"], min_length=1
+    )
+
+
+class Spot(Table):
+    """Dated prices, which are added to the period's."""
+
+    prices: Text  # the name that they are kept under
+    factor: Annotated[Decimal, number(-100, 100)] = Decimal(1)
+    export_factor: Annotated[Decimal, number(-100, 100)] = _ZERO
+    fallback: Price | None = None  # where none is known
+
+
+def _currency(text: str) -> str:
+    if not re.fullmatch("[A-Z]{3}", text.upper()):
+        raise ValueError("must be three letters, such as USD or EUR")
+    return text.upper()
+
+
+class Tariff(Table):
+    name: Text | None = None
+    currency: Annotated[Text, AfterValidator(_currency)]
+    billing_day: Annotated[int, whole(1, 31)] = 1
+    year_ends: Month = 12
+    holidays: Holidays = Field([], max_length=10_000)
+    unit: Annotated[Text, AfterValidator(unit_named)] = "kWh"
+    kwh_per_m3: Annotated[Decimal, number(0, 1_000)] | None = None
+
+    price: Price | None = None
+    export_price: Price = _ZERO
+    periods: Many[Period] = _tables("period")
+    tiers: Tiers = _tables("tier")
+    tiers_count: Annotated[Literal["in order", "shared", "each period"], _LOWER] = "in order"
+    net_metering: Annotated[Literal["none", "hour", "bill", "year"], _LOWER] = "none"
+    spot: Spot | None = None
+    demands: Many[Demand] = _tables("demand")
+
+    monthly_charge: Amount = _ZERO
+    daily_charge: Amount = _ZERO
+    charges: Many[Charge] = _tables("charge")
+    monthly_minimum: Amount = _ZERO
+    daily_minimum: Amount = _ZERO
+    yearly_minimum: Amount = _ZERO
+    taxes: Many[Tax] = _tables("tax")
+
+    gas: "Tariff | None" = None
+    water: "Tariff | None" = None
+    heat: "Tariff | None" = None
 
     @property
     def coin(self) -> Decimal:
         return Decimal(1).scaleb(-_PLACES.get(self.currency, 2))
 
-    def period_at(self, time: int, zone: tzinfo) -> int:
-        """The first period that holds a time, counted from 1, or 0 if none does."""
-        when = datetime.fromtimestamp(time, zone)
-        day = 6 if when.date() in self.holidays else when.weekday()
-        quarter = when.hour * 4 + when.minute // 15
-        for number, period in enumerate(self.periods, 1):
-            if (
-                quarter in period.quarters
-                and day in period.days
-                and when.month - 1 in period.months
-            ):
-                return number
-        return 0
+    @property
+    def tiered(self) -> bool:
+        return any(each.tiers for each in (self, *self.periods))
 
+    @property
+    def demand_minutes(self) -> int:
+        return self.demands[0].minutes if self.demands else 15
 
-def read_tariff(top: Table) -> Tariff:
-    table = top.table(
-        "tariff",
-        (
-            *("name", "currency", "billing_day", "price", "export_price", "monthly_charge"),
-            *("daily_charge", "holidays", "period", "tier", "demand"),
-        ),
-    )
-    table.need("currency", "price")
-    currency = (table.text("currency") or "").upper()
-    if not re.fullmatch("[A-Z]{3}", currency):
-        raise table.error("currency", "must be three letters, such as USD or EUR")
-    for key in ("period", "tier"):
-        if len(table.items(key)) > _MAX_ENTRIES:
-            raise table.error(key, f"is given over {_MAX_ENTRIES} times")
-    price, export_price = _price(table, "price"), _price(table, "export_price")
-    periods = [
-        Period(
-            _price(each, "price") if "price" in each else price,
-            _price(each, "export_price") if "export_price" in each else export_price,
-            _cycle(each, "months", _MONTHS),
-            _cycle(each, "days", _DAYS),
-            _quarters(each),
-        )
-        for each in _priced(
-            table.tables("period", ("name", "price", "export_price", "months", "days", "hours"))
-        )
-    ]
-    return Tariff(
-        table.text("name"),
-        currency,
-        table.integer("billing_day", 1, 31, 1),
-        price,
-        export_price,
-        table.number("monthly_charge", 0, 10**9),
-        table.number("daily_charge", 0, 10**9),
-        periods,
-        frozenset(_date(table, item) for item in table.items("holidays")),
-        _tiers(table, price, bool(periods)),
-        _demand(table) if "demand" in table else None,
-    )
+    def of(self, service: str) -> "Tariff | None":
+        """The tariff of "electricity", "gas", "water" or "heat"."""
+        if service == "electricity":
+            return self if self.price is not None or self.periods or self.spot else None
+        return getattr(self, service) if service in SERVICES else None
 
+    def periods_at(self, clock: Clock) -> NDArray[np.int64]:
+        """For each time, the first period that holds it, counted from 1, or 0 if none does."""
+        found = np.zeros(np.broadcast(*clock).shape, np.int64)
+        for n, period in enumerate(self.periods, 1):
+            found[(found == 0) & period.applies(clock)] = n
+        return found
 
-def _price(table: Table, key: str) -> Decimal:
-    return table.number(key, -_MAX_PRICE, _MAX_PRICE)
+    def warnings(self, place: str = "tariff") -> list[str]:
+        """What is allowed, but is probably a mistake."""
+        used = np.unique(self.periods_at(Clock.every_moment()))
+        found = [
+            f"{place}.period[{n}]{f' ({period.name})' if period.name else ''} can never apply: "
+            "the periods before it cover all of its times, and the first that fits is used"
+            for n, period in enumerate(self.periods, 1)
+            if n not in used
+        ]
+        for service in SERVICES:
+            found += other.warnings(f"{place}.{service}") if (other := self.of(service)) else []
+        return found
 
+    @field_validator(*SERVICES, mode="before")
+    @classmethod
+    def _inherit(cls, given: object, info: Any) -> object:
+        if not isinstance(given, dict):
+            return given
+        keys = {key.lower().replace("-", "_") for key in given}
+        if "unit" not in keys:
+            raise MistakeError('is missing; say what the price is for, such as "m3"', "unit")
+        for key in sorted(keys & {"demand", *SERVICES}):
+            raise MistakeError("belongs in the tariff for electricity", key)
+        shared = {"currency", "billing_day"} & info.data.keys()
+        return {key: info.data[key] for key in shared - keys} | given
 
-def _priced(tables: list[Table]) -> list[Table]:
-    for table in tables:
-        if "export_price" not in table:
-            table.need("price")
-    return tables
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.price is None and not self.spot and not self._needs_no_price():
+            raise MistakeError("is missing", "price")
+        if self.demands and self.unit != "kWh":
+            raise MistakeError("must be kWh in a tariff with demand charges", "unit")
+        for n, tier in enumerate(self.tiers):
+            if self.periods and tier.price is not None:
+                cause = "would hide the periods' prices; give extra, which is added to them"
+                raise MistakeError(cause, "tier", n, "price")
+        return self
 
-
-def _tiers(tariff: Table, price: Decimal, timed: bool) -> list[Tier]:
-    tiers: list[Tier] = []
-    for table in tariff.tables("tier", ("above_kwh", "price", "extra")):
-        table.need("above_kwh")
-        if ("price" in table) == ("extra" in table):
-            raise table.error("", "needs either price or extra")
-        if timed and "price" in table:
-            raise table.error(
-                "price", "would hide the periods' prices; give extra, which is added to them"
-            )
-        above = table.number("above_kwh", 0, 10**9)
-        if tiers and above <= tiers[-1].above_kwh:
-            raise table.error("above_kwh", "must be more than that of the tier before")
-        tiers.append(
-            Tier(
-                above,
-                _price(table, "price") - price if "price" in table else _price(table, "extra"),
-            )
-        )
-    return tiers
-
-
-def _demand(tariff: Table) -> DemandCharge:
-    table = tariff.table("demand", ("price", "minutes", "ratchet", "ratchet_months"))
-    table.need("price")
-    minutes = table.integer("minutes", 15, 60, 15)
-    if minutes not in (15, 30, 60):
-        raise table.error("minutes", "must be 15, 30 or 60")
-    return DemandCharge(
-        table.number("price", 0, _MAX_PRICE),
-        minutes * 60,
-        table.number("ratchet", 0, 1),
-        table.integer("ratchet_months", 1, 36, 11),
-    )
-
-
-def _date(table: Table, item: object) -> date:
-    try:
-        return date.fromisoformat(str(item))
-    except ValueError:
-        raise table.error("holidays", "must be dates such as 2026-12-25") from None
-
-
-def _ranges(table: Table, key: str) -> list[tuple[str, list[str]]]:
-    texts = [part.strip() for text in table.texts(key) for part in text.lower().split(",")]
-    if not texts:
-        raise table.error(key, "is empty; leave it out to mean all")
-    return [(text, _DASH.split(_SETS.get(text, text))) for text in texts]
-
-
-def _cycle(table: Table, key: str, names: tuple[str, ...]) -> frozenset[int]:
-    """From names, and ranges of them that may wrap round, such as "nov-mar"."""
-    if key not in table:
-        return frozenset(range(len(names)))
-
-    def number(word: str) -> int | None:
-        for n, name in enumerate(names):
-            # Days have no numbers, because people start the week on different ones.
-            if (len(word) > 2 and name.startswith(word)) or (
-                names is _MONTHS and word.lstrip("0") == str(n + 1)
-            ):
-                return n
-        return None
-
-    found: set[int] = set()
-    for text, words in _ranges(table, key):
-        first, last = number(words[0]), number(words[-1])
-        if first is None or last is None or len(words) > 2:
-            example = f"{names[0][:3]}-{names[4][:3]}"
-            raise table.error(key, f'has {text!r}; write names or ranges, such as "{example}"')
-        found.update((first + n) % len(names) for n in range((last - first) % len(names) + 1))
-    return frozenset(found)
-
-
-def _quarters(table: Table) -> frozenset[int]:
-    if "hours" not in table:
-        return frozenset(range(_QUARTERS))
-    found: set[int] = set()
-    for text, words in _ranges(table, "hours"):
-        first, last = _quarter(words[0]), _quarter(words[-1])
-        # "4-9pm" could start at either four o'clock.
-        if (
-            first is None
-            or last is None
-            or len(words) != 2
-            or ("m" in words[0]) != ("m" in words[1])
-        ):
-            raise table.error("hours", f'has {text!r}; write quarter hours such as "16:00-21:30"')
-        found.update(
-            (first + n) % _QUARTERS for n in range((last - first) % _QUARTERS or _QUARTERS)
-        )
-    return frozenset(found)
-
-
-def _quarter(word: str) -> int | None:
-    if not (clock := _CLOCK.fullmatch(word)):
-        return None
-    hour, minute = int(clock[1]), int(clock[2] or 0)
-    if minute not in (0, 15, 30, 45) or hour * 60 + minute > 1440 or (clock[3] and hour > 12):
-        return None
-    return (hour % 12 + 12 * (clock[3] == "pm") if clock[3] else hour) * 4 + minute // 15
+    def _needs_no_price(self) -> bool:
+        if not self.periods:
+            return any(map(self.of, SERVICES))
+        priced = all(period.price is not None for period in self.periods)
+        return priced and bool(self.periods_at(Clock.every_moment()).all())

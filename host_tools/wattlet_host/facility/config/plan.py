@@ -17,7 +17,9 @@ from ...formats.common.text import encoding_of
 from ...formats.common.zones import named_zone
 from ...model import codes
 from ...store import Store
-from ..billing.tariff import Tariff, read_tariff
+from ...tomlfile import Table as Model
+from ...tomlfile import validate
+from ..billing.tariff import Tariff
 from .table import PlanError, Table
 
 FILE = "facility.toml"
@@ -38,6 +40,10 @@ class Place(NamedTuple):
     name: str
     kind: Literal["panel", "circuit"]
     parent: str  # a key, case-folded
+
+
+class _Priced(Model):
+    tariff: Tariff | None
 
 
 class Party(NamedTuple):
@@ -157,7 +163,7 @@ def parse(text: str, file: str) -> Plan:
         supplier.text("usage_point"),
         _party(point),
         position,
-        read_tariff(top) if "tariff" in top else None,
+        validate(_Priced, {"tariff": top.get("tariff")}, file).tariff,
     )
 
 

@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter
 
-from . import devices, exports, load, parts
+from . import bills, devices, exports, load, parts
 
 DESCRIPTION = (
     "Times are Unix seconds. Amounts are in a node's `unit` (Wh, for electricity), and `watts` is"
@@ -18,5 +18,5 @@ TAGS = [
 ]
 
 router = APIRouter(prefix="/api/v1")
-for _module in (load, exports, parts, devices):
+for _module in (load, bills, exports, parts, devices):
     router.include_router(_module.router)

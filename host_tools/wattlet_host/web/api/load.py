@@ -1,7 +1,6 @@
 """A node's load: now, in the past and ahead, and what it costs."""
 
 import math
-from decimal import Decimal
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request
@@ -77,23 +76,6 @@ class Accuracy(BaseModel):
     score: float | None = Field(description="RMSE over that of the same time the day before.")
 
 
-class Bill(BaseModel):
-    """Money is in whole currency, as exact decimal strings."""
-
-    start: int
-    end: int
-    currency: str
-    imported: Decimal
-    exported: Decimal
-    coverage: float
-    peak: Peak | None
-    energy_charge: Decimal
-    export_credit: Decimal
-    demand_charge: Decimal
-    fixed_charge: Decimal
-    total: Decimal
-
-
 @router.get("/present")
 def present(asked: Asked) -> Present:
     """Demand now."""
@@ -160,16 +142,6 @@ def accuracy(asked: Asked, days: Annotated[int, Query(ge=1, le=28)] = 7) -> Accu
     """How past projections turned out. `null` until one has met its outcome."""
     found = asked.facility.accuracy(asked.node, days)
     return Accuracy.model_validate(found, from_attributes=True) if found else None
-
-
-@router.get("/bill")
-def bill(
-    asked: Asked,
-    back: Annotated[int, Query(ge=0, le=240, description="1 for the period before.")] = 0,
-) -> Bill | None:
-    """The cost of this billing period so far. `null` with no tariff or no readings."""
-    found = asked.facility.bill(asked.node, -back)
-    return Bill.model_validate(found, from_attributes=True) if found else None
 
 
 def _rows(history: History) -> list[Reading]:
