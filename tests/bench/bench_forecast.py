@@ -1,4 +1,8 @@
-"""The forecaster's accuracy on measured loads, alone and summed by building, and its cost."""
+"""The forecaster's accuracy on measured loads, alone and summed by building, and its cost.
+
+The comparison favours us. Our features were chosen on the same series that are scored here, and
+LightGBM was not tuned. Its scores were recorded once, and are read from the data's manifest.
+"""
 
 import json
 import os
@@ -40,11 +44,11 @@ def figures():
 def devices(scores, peers):
     for field, limit in (("day_ahead", 0.683), ("first_hour", 0.53)):
         yield Figure(
-            f"forecast {field.replace('_', ' ')}, {len(scores)} series",
+            f"forecast {field.replace('_', ' ')}, {len(scores)} series (our features were chosen on them)",
             geometric([getattr(score, field) for score in scores]),
             "of yesterday's error",
             at_most=limit,
-            beside=f"LightGBM, as recorded, {geometric([peer[field] for peer in peers]):.3f}",
+            beside=f"untuned LightGBM, as recorded, {geometric([peer[field] for peer in peers]):.3f}",
         )
     yield Figure("forecast day ahead, worst series", max(s.day_ahead for s in scores), at_most=1)
     bias = 100 * np.median([abs(score.bias) for score in scores])

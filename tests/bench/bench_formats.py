@@ -1,6 +1,11 @@
-"""Reading and writing 350,400 readings: 10 meters, a year of quarter hours, with cost."""
+"""Reading and writing files, beside the library greenbutton-objects.
+
+Real downloads are small, so start-up takes most of their time. The large file is generated: 350,400
+uniform readings with cost, which is a year of quarter hours from 10 meters.
+"""
 
 import json
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -10,6 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from tests.bench.figures import Figure
+from tests.bench.timing import WATTLET, quickest
 from tests.support import needs
 from wattlet_host import formats
 from wattlet_host.model import (
@@ -67,6 +73,36 @@ def cpu(work, *arguments):
 
 def figures():
     needs.module("greenbutton_objects")
+    yield from real_files()
+    yield from large_file()
+
+
+def real_files():
+    """Whole commands, on each public file in which the peer finds readings."""
+    paths = sorted(needs.shared("data/greenbutton").glob("*.xml"), key=lambda p: p.stat().st_size)
+    ratios = []
+    for path in paths:
+        peer = [sys.executable, "-c", PEER, path]
+        if subprocess.run(peer, capture_output=True, text=True).stdout.strip() in ("", "0"):
+            continue
+        ours, theirs = quickest([WATTLET, "show", path], peer, runs=5)
+        ratios.append(ours / theirs)
+        yield Figure(
+            f"show on {path.name} ({path.stat().st_size / 1000:,.0f} kB)",
+            ours / theirs,
+            "times as long as the peer",
+            beside=f"{ours * 1000:.0f} ms against {theirs * 1000:.0f} ms",
+        )
+    yield Figure(
+        f"show on {len(ratios)} real files, median",
+        statistics.median(ratios),
+        "times as long as the peer",
+        beside=f"{min(ratios):.1f} to {max(ratios):.1f}; the peer fails or finds no readings in"
+        f" {len(paths) - len(ratios)} more",
+    )
+
+
+def large_file():
     with tempfile.TemporaryDirectory() as folder:
         path, model = Path(folder) / "usage", meters(10)
         formats.write(model, path, "espi")
@@ -75,7 +111,7 @@ def figures():
         assert sum(int(s["total"]) for s in json.loads(shown)["series"]) == int(peer_total)
         beside = f"{seconds:.2f} s against {peer_seconds:.2f} s of CPU"
         yield Figure(
-            "show, against greenbutton-objects",
+            "show on 350,400 uniform readings, against the peer",
             peer_seconds / seconds,
             "times as fast",
             at_least=5,

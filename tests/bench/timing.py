@@ -10,7 +10,7 @@ WATTLET = Path(sys.executable).with_name("wattlet")
 
 
 def quickest(*commands, runs):
-    """The shortest time of each command, in seconds. They take turns, so noise affects all alike."""
+    """Each command's shortest time, in seconds. They take turns, so noise affects all alike."""
     # The first run writes the bytecode, which pip writes for an installation.
     environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
     times = [[] for _ in commands]

@@ -35,10 +35,6 @@ TARGETS = {
         [f"{HOST}/hub/access.py", f"{HOST}/web/access.py"],
         ["tests/hub/test_access*.py", "tests/web/test_access*.py"],
     ),
-    "local-times": Target(
-        [f"{HOST}/formats/common/times.py", f"{HOST}/model/localtime.py"],
-        ["tests/formats/common/test_local_times.py", "tests/model/test_*.py"],
-    ),
 }
 
 

@@ -59,8 +59,8 @@ def test_a_series_through_the_repeated_hour_keeps_each_time(zone, back, order):
 
 
 def test_an_hourly_series_has_the_hour_twice():
-    instants = around(BACK, HOUR)
-    assert placed(instants) == (instants, [])
+    for instants in (around(BACK, HOUR), [BACK - HOUR, BACK]):
+        assert placed(instants) == (instants, [])
 
 
 def test_times_stay_late_once_the_clock_has_gone_back():
