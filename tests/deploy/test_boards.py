@@ -4,7 +4,7 @@ import pytest
 
 from tests.support import needs
 from wattlet.drivers.chips import DRIVERS
-from wattlet_host.deploy import boards, keys
+from wattlet_host.deploy import boards, keys, socs
 from wattlet_host.errors import WattletError
 
 SECOND = "meter.1.name=b meter.1.rated_w=9 meter.1.chip="
@@ -105,6 +105,23 @@ def test_a_relay_is_checked_for_sticking_where_it_has_a_chip_of_its_own(board, c
     relays = boards.load(board, changes.split()).parts("relay")
     assert [relay["stuck_w"] for relay in relays] == watts
     assert all("meter" in relay for relay in relays if relay["stuck_w"])
+
+
+@pytest.mark.parametrize(
+    ("soc", "machine", "minor", "refusal"),
+    [
+        ("esp32", "Generic ESP32-UNICORE module with ESP32-UNICORE", 26, None),
+        ("esp32c3", "Generic ESP32-UNICORE module with ESP32-UNICORE", 26, "it is an ESP32, but"),
+        ("esp32c3", "Generic ESP32 module with ESP32-D2WD", 26, "it is an ESP32, but"),
+        ("esp32c3", "ESP32C3 module with ESP32C3", 26, None),
+        ("esp32", "Generic ESP32S3 module with Octal-SPIRAM with ESP32-S3", 26, "an ESP32-S3,"),
+        ("esp32c5", "ESP32C5 module with ESP32C5", 26, "1.26.1; flash 1.27 or later"),
+        ("esp32c5", "ESP32C5 module with ESP32C5", 27, None),
+    ],
+)
+def test_a_board_file_must_fit_the_chip(soc, machine, minor, refusal):
+    found = socs.mismatch(soc, machine, [1, minor, 1])
+    assert refusal in found if refusal else found is None
 
 
 def test_a_meter_on_the_consoles_pin_leaves_time_to_deploy():

@@ -23,6 +23,7 @@ class Channel:
     """A driver writes here from a timer; the agent, the cut-offs and the rest only read."""
 
     meter: "Meter"
+    identity: int | None = None  # of a meter with a lifetime register, if it has a serial number
 
     def __init__(self, spec: "Spec", stale_ms: int = 5_000) -> None:
         self.name: str = spec.get("name", "main")
@@ -30,8 +31,9 @@ class Channel:
         self.export: bool = spec.get("export", False)
         self.input: str | None = spec.get("input")
         self.gains = [
-            round(spec.get(key, 1) * UNITY)
-            for key in ("voltage_gain", "current_gain", "power_gain")
+            round(spec.get("voltage_gain", 1) * UNITY),
+            round(spec.get("current_gain", 1) * UNITY),
+            round(spec.get("power_gain", 1) * UNITY),
         ]
         self.count_gain = UNITY  # for a chip that says what its counts are worth
         self.sign = -1 if spec.get("invert") else 1
@@ -79,6 +81,9 @@ class Channel:
         count, self._reverse = self._reverse, None
         return count
 
+    def read_identity(self) -> int | None:
+        return self.identity
+
     def read_power(self) -> int | None:
         mw, self._fresh_mw = self._fresh_mw, None
         return mw
@@ -99,6 +104,7 @@ class Counted(CountMeter):
         measures: dict[str, int] = ELECTRICITY,
         refresh_ms: int = 2_000,
         silence_ms: int = 30_000,
+        lifetime: bool = False,
     ) -> None:
         super().__init__(
             channel.read_forward,
@@ -113,12 +119,14 @@ class Counted(CountMeter):
             measures=measures,
             refresh_ms=refresh_ms,
             silence_ms=silence_ms,
+            lifetime=lifetime,
+            read_identity=channel.read_identity if lifetime else None,
         )
         # The divisor never changes, so a remainder means the same before and after a trim.
         finer = _TRIM_STEPS // self._steps + 1
         self._counts *= finer
         self._nominal_steps = self._steps = self._steps * finer
-        self._nominal_per_minute = self._sources[0][1]._per_minute
+        self._nominal_per_minute = self.counters[0].per_minute
         self._power_gain = self._count_gain = UNITY
         self._channel = channel
 
@@ -128,8 +136,8 @@ class Counted(CountMeter):
             self._power_gain, self._count_gain = channel.gains[2], channel.count_gain
             gain = scale(self._power_gain, self._count_gain, UNITY)
             self._steps = scale(self._nominal_steps, gain, UNITY)
-            for _, counter in self._sources:
-                counter._per_minute = scale(self._nominal_per_minute, UNITY, gain) + 1
+            for counter in self.counters:
+                counter.per_minute = scale(self._nominal_per_minute, UNITY, gain) + 1
         if channel.fault:
             recorder.fault(channel.fault)
         if channel.fault or channel.doubtful:

@@ -1,4 +1,4 @@
-"""The two 16-bit CRCs that meters use. Both take each byte's lowest bit first."""
+"""The two 16-bit CRCs that meters use, both lowest bit first, and a digest of text."""
 
 from array import array
 
@@ -25,3 +25,11 @@ def crc16(table: "array[int]", crc: int, data: "bytes | bytearray", start: int, 
         byte = (crc ^ data[index]) & 0xFF
         crc = crc >> 8 ^ table[byte & 15] ^ table[byte >> 4 | 16]
     return crc
+
+
+def digest(data: "bytes | bytearray", start: int, end: int) -> int:
+    """A small number that tells whether a text, such as a serial number, has changed."""
+    value = 0
+    for index in range(start, end):
+        value = (value * 61 + data[index]) & 0xFFFFFF
+    return value

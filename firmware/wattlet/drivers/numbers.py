@@ -1,6 +1,4 @@
-"""Arithmetic and checksums that stay within MicroPython's 31-bit integers."""
-
-from array import array
+"""Arithmetic that stays within MicroPython's 31-bit integers."""
 
 
 def scale(value: int, times: int, per: int) -> int:
@@ -17,7 +15,7 @@ def scale(value: int, times: int, per: int) -> int:
     return -size if value < 0 else size
 
 
-def big_endian(data: bytearray, at: int, size: int) -> int:
+def big_endian(data: "bytes | bytearray", at: int, size: int) -> int:
     value = 0
     for index in range(at, at + size):
         value = value << 8 | data[index]
@@ -26,19 +24,3 @@ def big_endian(data: bytearray, at: int, size: int) -> int:
 
 def signed(value: int, bits: int) -> int:
     return value - (1 << bits) if value >> (bits - 1) else value
-
-
-def _nibble_crc(crc: int) -> int:
-    for _ in range(4):
-        crc = crc >> 1 ^ (0xA001 if crc & 1 else 0)
-    return crc
-
-
-_CRC = array("H", [_nibble_crc(nibble) for nibble in range(16)])
-
-
-def crc16(crc: int, byte: int) -> int:
-    """One more byte of the CRC that Modbus starts at 0xFFFF, and DSMR at 0."""
-    crc ^= byte
-    crc = crc >> 4 ^ _CRC[crc & 15]
-    return crc >> 4 ^ _CRC[crc & 15]

@@ -25,7 +25,9 @@ class Driver(Client):
     def __init__(self, line: "Line", specs: "list[Spec]") -> None:
         super().__init__(line, specs[0].get("address", 1), ((0, 10),))
         channel = Channel(specs[0], 10_000)
-        channel.meter = Counted(channel, 1, 1)  # where it rolls over is unknown: a fall is a reset
+        # Where its count rolls over is unknown, so a fall is a reset.
+        channel.meter = Counted(channel, 1, 1, lifetime=True)
+        channel.identity = self._address
         self.channels = [channel]
 
     def _use(self, step: int) -> None:

@@ -50,7 +50,8 @@ class Driver(Client):
         super().__init__(line, specs[0].get("address", 1), reads)
         channel = Channel(specs[0], 10_000)
         # A large total moves in steps of 16 Wh and more, which must not be taken for a jump.
-        channel.meter = Counted(channel, 1, 1, two_counts=True, refresh_ms=60_000)
+        channel.meter = Counted(channel, 1, 1, two_counts=True, refresh_ms=60_000, lifetime=True)
+        channel.identity = self._address
         self.channels = [channel]
         self._values: list[int | None] = [None, None, None]
 

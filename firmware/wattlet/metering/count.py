@@ -23,6 +23,10 @@ class CountMeter(Meter):
 
     Export comes from a second count, `read_export`, or, with `export`, from the sign of
     `read_power`. That gives milliwatts, and is the present demand where it is given.
+
+    With `lifetime`, the counts are the meter's own registers, which go on while the device is off.
+    What they gained meanwhile is spread over that time. `read_identity` gives a whole number, such
+    as a serial number, that changes when the meter is replaced.
     """
 
     def __init__(
@@ -40,18 +44,21 @@ class CountMeter(Meter):
         measures: dict[str, int] = ELECTRICITY,
         refresh_ms: int = 2_000,
         silence_ms: int = 30_000,
+        lifetime: bool = False,
+        read_identity: "Read | None" = None,
     ) -> None:
         super().__init__(name, rated, measures, export or bool(read_export), False, silence_ms)
         check_whole(1, counts, units, 1 if wrap is None else wrap)
         check_whole(0, refresh_ms)
-        if export and not (read_export or read_power):
-            raise ValueError("export needs read_export or read_power")
+        if export and not read_export and (lifetime or not read_power):
+            raise ValueError("export needs read_export or, without lifetime, read_power")
+        if read_identity and not lifetime:
+            raise ValueError("read_identity needs lifetime")
         per_minute = rated * 5 * counts // (units * 4 * 60) + 1  # a quarter above the rating
-        self._sources = [
-            (source, Counter(per_minute, wrap, refresh_ms))
-            for source in (read, read_export)
-            if source
-        ]
+        self._reads = (read, read_export) if read_export else (read,)
+        self.counters = [Counter(per_minute, wrap, refresh_ms)]
+        if read_export:
+            self.counters.append(Counter(per_minute, wrap, refresh_ms))
         self._read_power = read_power
         # `self._counts` counts make `self._steps` steps of the register.
         steps: int = units * 10 ** max(0, -self.exponent)
@@ -63,9 +70,13 @@ class CountMeter(Meter):
         self._started = False
         self._mw: int | None = None
         self._mw_age_ms = self._window = self._window_ms = self._rate = self._rate_ms = 0
+        if lifetime:
+            from .lifetime import Lifetime
+
+            self.lifetime = Lifetime(self, read_identity)
 
     def elapse(self, ms: int, recorder: "Recorder") -> None:
-        for _, counter in self._sources:
+        for counter in self.counters:
             counter.elapse(ms)
         self._quiet_ms = min(self._quiet_ms + ms, _BRIDGE_MS)
         self._mw_age_ms = min(self._mw_age_ms + ms, _BRIDGE_MS)
@@ -74,7 +85,8 @@ class CountMeter(Meter):
         lost = self.behind_ms - (_BRIDGE_MS if self._started else 0)
         if lost > 0:
             self.behind_ms -= lost
-            recorder.add(lost, 0, 0, QUESTIONABLE)
+            if self._started or not (self.lifetime and self.lifetime.awaited):  # else it is the gap
+                recorder.add(lost, 0, 0, QUESTIONABLE)
 
     def sample(self, recorder: "Recorder") -> None:
         if self._read_power:
@@ -83,20 +95,22 @@ class CountMeter(Meter):
                 self._mw, self._mw_age_ms = mw, 0
             elif self._mw_age_ms > self._silence_ms:
                 self._mw = None
+        if self.lifetime:
+            self.lifetime.check_identity(recorder)
         forward = self._gain(0, recorder)
-        reverse = self._gain(1, recorder) if len(self._sources) > 1 else None
+        reverse = self._gain(1, recorder) if len(self._reads) > 1 else None
         if forward is None and reverse is None:
             self._missed(recorder)
             return
         forward, reverse = forward or 0, reverse or 0
-        if self.export and len(self._sources) == 1 and forward:
+        if self.export and len(self._reads) == 1 and forward:
             if self._mw is None:  # nothing says which way it went
                 recorder.add(0, 0, 0, QUESTIONABLE)
             elif self._mw < 0:
                 forward, reverse = 0, forward
         if self.behind_ms or forward or reverse:
             recorder.add(
-                self.behind_ms, self._scale(0, forward), self._scale(1, reverse), self._quality
+                self.behind_ms, self.steps(0, forward), self.steps(1, reverse), self._quality
             )
         self.behind_ms = 0
         self._heard()
@@ -126,20 +140,26 @@ class CountMeter(Meter):
         return counts * self._steps * scale * 3_600_000 // (self._counts * ms * 1_000_000_000)
 
     def _gain(self, side: int, recorder: "Recorder") -> int | None:
-        source, counter = self._sources[side]
+        counter, lifetime = self.counters[side], self.lifetime
         if counter.age_ms > self._quiet_ms + self._silence_ms:  # the other register has gone on
             recorder.add(0, 0, 0, QUESTIONABLE)
-        count = ask(source)
+            if lifetime:
+                lifetime.give_up(side)
+        count = ask(self._reads[side])
         if count is None:
             return None
-        gain = counter.offer(count)
+        gain = lifetime.offer(side, count, recorder) if lifetime else counter.offer(count)
         if counter.fault:
             recorder.fault(counter.fault)
         if counter.doubtful:
             recorder.add(0, 0, 0, QUESTIONABLE)
         return gain
 
-    def _scale(self, side: int, counts: int) -> int:
+    def steps(self, side: int, counts: int) -> int:
+        """The whole steps of the register that `counts` complete. The rest is carried."""
         scaled = self.remainder[side] % self._counts + counts * self._steps
         self.remainder[side] = scaled % self._counts
         return scaled // self._counts
+
+    def most_steps(self, ms: int) -> int:
+        return self.counters[0].most(ms) * self._steps // self._counts + 1

@@ -80,6 +80,11 @@ class Ledger:
             self._high = minute + self.minutes
         self.start = minute
 
+    def fill(self, ms: int, quality: int) -> None:
+        """So much more of the open interval is accounted for."""
+        self.quality |= quality
+        self.filled_ms = min(self.filled_ms + ms, 2 * self.minutes * 60_000)
+
     def book(self, forward: int, reverse: int) -> None:
         """The open interval is in the journal with these amounts."""
         for side, amount in ((0, forward), (1, reverse)):
@@ -90,8 +95,9 @@ class Ledger:
         self.filled_ms = self.quality = 0
 
     def save(self, now: int) -> bool:
-        fields = (
-            (self._generation + 1) & 0xFF,
+        generation = (self._generation + 1) & 0xFF
+        fields = [
+            generation,
             now,
             self._journal.head,
             self._journal.revision,
@@ -101,11 +107,13 @@ class Ledger:
             (self.start, self.filled_ms, self.quality),
             (self.backlog_ms, self.backlog_quality, self.drained_ms, self.mark),
             (self._high, self._free_from, self._free_to),
-        )
-        while not self._flash.save(self._files[fields[0] & 1], fields):
+        ]
+        if self._meter.lifetime:  # the first release ignores a further field
+            fields.append(self._meter.lifetime.fields())
+        while not self._flash.save(self._files[generation & 1], fields):
             if not (self._flash.full and self._journal.drop_oldest(keep=1)):
                 return False
-        self._generation = fields[0]
+        self._generation = generation
         self.saved_at = now
         self._note_saved()
         return True
@@ -132,7 +140,13 @@ class Ledger:
         self.backlog_ms, self.backlog_quality, self.drained_ms, self.mark = fields[8]
         self._high, self._free_from, self._free_to = fields[9]
         journal.skip_to(head)
+        self._note_saved()
+        forward, reverse = self.saved
         self._replay(head, revision, index)
+        self._note_saved()
+        if self._meter.lifetime and len(fields) > 10:
+            forward, reverse = self.saved[0] - forward, self.saved[1] - reverse
+            self._meter.lifetime.restore(fields[10], forward, reverse)
 
         if index != self.index:
             self.mark = NONE  # its marks now look like another meter's
@@ -145,7 +159,6 @@ class Ledger:
             if self.start != NONE:
                 self.claim(self.start - self.start % wanted)
                 self.quality |= ESTIMATED | QUESTIONABLE
-        self._note_saved()
         return True
 
     def _replay(self, number: int, revision: int, index: int) -> bool:
@@ -153,7 +166,7 @@ class Ledger:
         journal = self._journal
         found = False
         for after, (kind, meter, _, minute, a, b) in journal.read(number, journal.head):
-            if kind > REGISTER or meter != index or journal.locate(after - 1)[0][1] != revision:
+            if kind > REGISTER or meter != index or journal.revision_at(after - 1) != revision:
                 continue
             found = True
             if kind == INTERVAL:

@@ -7,6 +7,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from .lifetime import Lifetime
     from .recorder import Recorder
 
     Read = Callable[[], "int | float | None"]
@@ -17,6 +18,19 @@ MEASURED = const(0x01)
 
 class Meter:
     """Turns a source's numbers into stretches of time, each with its amount, for a Recorder."""
+
+    lifetime: "Lifetime | None" = None
+
+    if TYPE_CHECKING:
+
+        def elapse(self, ms: int, recorder: "Recorder") -> None:
+            """Time has passed."""
+
+        def sample(self, recorder: "Recorder") -> None:
+            """Ask the source what it has."""
+
+        def demand(self) -> int | None:
+            """The present rate in thousandths of the unit an hour (mW); negative for export."""
 
     def __init__(
         self,
@@ -54,18 +68,6 @@ class Meter:
             channel["flowDirection"] = flow
             channels.append(channel)
         return channels
-
-    def elapse(self, ms: int, recorder: "Recorder") -> None:
-        """Time has passed."""
-        raise NotImplementedError
-
-    def sample(self, recorder: "Recorder") -> None:
-        """Ask the source what it has."""
-        raise NotImplementedError
-
-    def demand(self) -> int | None:
-        """The present rate in thousandths of the unit an hour (mW); negative for export."""
-        raise NotImplementedError
 
     def _heard(self) -> None:
         self._quiet_ms = 0

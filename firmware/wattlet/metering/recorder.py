@@ -11,6 +11,8 @@ the flash refuses, and one rule then covers every case:
 
 While the time is unknown, a mark in the journal notes the registers after each interval's worth
 of running time. Marks only give the backlog its shape: losing one loses no energy.
+
+A meter with a lifetime register has a gap to fill before the backlog; see lifetime.py.
 """
 
 from ..codes import ESTIMATED, METER_FAULT, QUESTIONABLE
@@ -56,7 +58,7 @@ class Recorder:
         self._waited = bool(ledger.backlog_ms)
         self._marked = (ledger.drained_ms + ledger.backlog_ms) // self._length_ms
         self._register_period = NONE
-        self._dirty = False
+        self.dirty = False  # there is something to checkpoint
         self._saved_ticks = time.ticks
         self._refused = False  # the flash refused an interval, at `_refused_ticks`
         self._refused_ticks = 0
@@ -82,8 +84,15 @@ class Recorder:
     def checkpoint(self, always: bool = False) -> None:
         """Save the ledger, unless nothing has been used since it was saved."""
         self._saved_ticks = self._time.ticks
-        if self._dirty or always:
-            self._dirty = not self.ledger.save(self._time.seconds())
+        if self.dirty or always:
+            if self.meter.lifetime and self._time.known:
+                self.meter.lifetime.note_time(self)
+            self.dirty = not self.ledger.save(self._time.seconds())
+
+    def backlog_start_ms(self) -> int:
+        """The Unix time of the backlog's old end."""
+        time = self._time
+        return time.minute * 60_000 + time.ms - self.meter.behind_ms - self.ledger.backlog_ms
 
     def _tend(self, ms: int) -> None:
         """Let `ms` pass or, if that is 0, take a sample."""
@@ -94,7 +103,7 @@ class Recorder:
         else:
             self.meter.sample(self)
         if steps != pending[0] + pending[1] or forward != remainder[0] or reverse != remainder[1]:
-            self._dirty = True
+            self.dirty = True
         if self._time.known:
             self._settle()
         else:
@@ -102,11 +111,14 @@ class Recorder:
             self._mark()
 
     def _settle(self) -> None:
-        ledger, time = self.ledger, self._time
+        ledger, time, lifetime = self.ledger, self._time, self.meter.lifetime
         self.busy = False
+        if lifetime and lifetime.awaited:
+            return
         for _ in range(_WORK):
-            # The backlog's old end: `ms` into the Unix minute `minute`.
-            ms = time.ms - self.meter.behind_ms - ledger.backlog_ms
+            gap_ms = lifetime.gap_ms(self) if lifetime else 0
+            # The old end of the gap, or else of the backlog: `ms` into the Unix minute `minute`.
+            ms = time.ms - self.meter.behind_ms - ledger.backlog_ms - gap_ms
             minute = max(0, time.minute + ms // 60_000)
             ms %= 60_000
             wanted = minute - minute % ledger.minutes
@@ -118,8 +130,12 @@ class Recorder:
                     self._waited = True
                     return
                 self._slack_ms = _SLACK_MS if follows else 0
-            elif ledger.backlog_ms or ledger.backlog_quality:
-                self._place((ledger.start + ledger.minutes - minute) * 60_000 - ms)
+            elif gap_ms or ledger.backlog_ms or ledger.backlog_quality:
+                room_ms = (ledger.start + ledger.minutes - minute) * 60_000 - ms
+                if lifetime and gap_ms:
+                    lifetime.place(room_ms, self)
+                else:
+                    self._place(room_ms)
             else:
                 return
         self.busy = True
@@ -132,10 +148,12 @@ class Recorder:
         reverse = ledger.pending[1] - ledger.placed[1]
         mark = self._next_mark() if ledger.mark != NONE else None
         if mark:
-            ms = mark[3] * 1000 - ledger.drained_ms
-            quality = mark[2] | (MEASURED if mark[2] & ESTIMATED else 0)
-            forward = min(forward, max(0, mark[4] - ledger.closed[0] - ledger.placed[0]))
-            reverse = min(reverse, max(0, mark[5] - ledger.closed[1] - ledger.placed[1]))
+            _, _, quality, run_s, marked_forward, marked_reverse = mark
+            ms = run_s * 1000 - ledger.drained_ms
+            if quality & ESTIMATED:
+                quality |= MEASURED
+            forward = min(forward, max(0, marked_forward - self._as_marked(0, ledger.placed)))
+            reverse = min(reverse, max(0, marked_reverse - self._as_marked(1, ledger.placed)))
         if forward or reverse:
             quality |= MEASURED
         if ms > room_ms:
@@ -148,8 +166,7 @@ class Recorder:
             ms = room_ms
         ledger.placed[0] += forward
         ledger.placed[1] += reverse
-        ledger.quality |= quality
-        ledger.filled_ms = min(ledger.filled_ms + ms, 2 * self._length_ms)
+        ledger.fill(ms, quality)
         ledger.backlog_ms -= ms
         ledger.drained_ms += ms
         if not ledger.backlog_ms and not mark:
@@ -201,15 +218,23 @@ class Recorder:
         self.checkpoint(always=True)  # first, so that no mark is ever ahead of the ledger
         # A mark's time is in running seconds; ESTIMATED says that something was measured.
         quality = ledger.backlog_quality | (ESTIMATED if ledger.backlog_quality & MEASURED else 0)
-        mark = (MARK, ledger.index, quality, run_ms // 1000, ledger.saved[0], ledger.saved[1])
-        if not self._dirty and self._journal.append(mark):
+        forward, reverse = self._as_marked(0, ledger.pending), self._as_marked(1, ledger.pending)
+        mark = (MARK, ledger.index, quality, run_ms // 1000, forward, reverse)
+        if not self.dirty and self._journal.append(mark):
             ledger.backlog_quality = 0
+
+    def _as_marked(self, side: int, unclosed: list[int]) -> int:
+        """A register as marks hold it: without what gaps have added."""
+        lifetime = self.meter.lifetime
+        bridged = lifetime.bridged[side] if lifetime else 0
+        return self.ledger.closed[side] + unclosed[side] - bridged
 
     def _next_mark(self) -> "Record | None":
         ledger = self.ledger
         for after, record in self._journal.read(ledger.mark, self._journal.head):
-            ahead = 0 < record[3] * 1000 - ledger.drained_ms <= ledger.backlog_ms
-            if record[0] == MARK and record[1] == ledger.index and ahead:
+            kind, meter, _, run_s, _, _ = record
+            ahead = 0 < run_s * 1000 - ledger.drained_ms <= ledger.backlog_ms
+            if kind == MARK and meter == ledger.index and ahead:
                 return record
             ledger.mark = after
         ledger.mark = NONE

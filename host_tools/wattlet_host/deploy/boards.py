@@ -31,7 +31,7 @@ _MAX_BYTES = 64 * 1024
 _MAX_PARTS = 16
 _BOOT_WAIT_MS = 3_000
 _KINDS = ("meter", *PARTS)
-_BUS_KEYS = ("uart", "rx", "tx", "baud", "bits", "parity", "invert_rx", "sda", "scl")
+_BUS_KEYS = ("uart", "rx", "tx", "baud", "bits", "parity", "invert_rx", "sda", "scl", "crc")
 
 
 def packaged(name: str, in_checkout: str) -> Path:

@@ -3,9 +3,10 @@
 import re
 import struct
 from collections.abc import Callable, Iterator
+from itertools import product
 from typing import Any
 
-from wattlet.drivers import bl0942, cse7766, modbus, pzem004t, sdm, telegram
+from wattlet.drivers import bl0942, cse7766, modbus, obis, pzem004t, sdm, telegram
 from wattlet.drivers.channel import Channel
 from wattlet.drivers.numbers import big_endian, signed
 
@@ -14,6 +15,7 @@ from .keys import chip_name
 
 Fields = dict[str, Any]
 MAX_BYTES = 64 * 1024
+_SLASHES = 4  # how many, from each end, are tried as a telegram's start
 
 _SDM_PHASES = {
     0x00: "voltage{}_v",
@@ -53,11 +55,13 @@ def decode(
     `unchecked`, `data` is one frame whose checksum was not logged.
     """
     chip = chip_name(chip, _SHAPES)
-    if unchecked:
+    if unchecked and chip != "dsmr":
         data, whole = _completed(chip, data)
     else:
         whole = len(data)
-    if chip in _STREAMS:
+    if chip == "dsmr":
+        frames = list(_dsmr(data, unchecked))
+    elif chip in _STREAMS:
         frames = list(_STREAMS[chip](data))
     else:
         frames = list(_modbus(chip, data, register, whole))
@@ -117,33 +121,42 @@ def _cse7766(data: bytes) -> Iterator[Fields]:
             yield fields
 
 
-def _dsmr(data: bytes) -> Iterator[Fields]:
-    parser = telegram.Parser()
+def _dsmr(data: bytes, unchecked: bool) -> Iterator[Fields]:
     began = 0
-    for at, byte in enumerate(data):
-        if not parser.feed(byte):
-            continue
-        values = parser.values
-        imported, exported = values[telegram.IMPORT_W], values[telegram.EXPORT_W]
-        times = re.findall(rb"0-0:1\.0\.0\((\d{12}[SW]?)\)", data[began:at])
-        began = at
-        fields: Fields = {
-            "voltage_v": _units(values[telegram.MV], 1000),
-            "current_a": _units(values[telegram.MA], 1000),
-            "power_w": None if imported is None else imported - (exported or 0),
-            "frequency_hz": _units(values[telegram.MHZ], 1000),
-            "import_wh": parser.total(telegram.IMPORT),
-            "export_wh": parser.total(telegram.EXPORT),
-            "import_power_w": imported,
-            "export_power_w": exported,
-            "gas_m3": _units(values[telegram.GAS_L], 1000),
-            "water_m3": _units(values[telegram.WATER_L], 1000),
-            "timestamp": times[-1].decode() if times else None,
-        }
-        for flow, first in (("import", telegram.IMPORT), ("export", telegram.EXPORT)):
-            for index, name in enumerate(("total", "t1", "t2", "t3", "t4")):
-                fields[f"{flow}_{name}_wh"] = values[first + index]
-        yield {key: value for key, value in fields.items() if value is not None}
+    for end in re.finditer(rb"!([0-9A-Fa-f]{0,4})\r?(?:\n|\Z)", data):
+        text, began = data[began : end.end()] + b"\n", end.end()
+        crcs = ("dsmr", "x25", "none") if unchecked or not end[1] else ("dsmr", "x25")
+        # A header may hold a slash, and so may the noise before it.
+        starts = [slash.start() for slash in re.finditer(b"/", text)]
+        for crc, start in product(crcs, dict.fromkeys(starts[:_SLASHES] + starts[-_SLASHES:])):
+            parser = telegram.Parser(crc)
+            parser.feed(text[start:], len(text) - start)
+            if parser.good:
+                yield _telegram(parser.values, text[start:], crc)
+                break
+
+
+def _telegram(values: list[int | None], text: bytes, crc: str) -> Fields:
+    imported, exported = values[obis.IMPORT_W], values[obis.EXPORT_W]
+    times = re.findall(rb"0-0:1\.0\.0(?:\*255)?\((\d{12}[SW]?)\)", text)
+    fields: Fields = {
+        "voltage_v": _units(values[obis.MV], 1000),
+        "current_a": _units(values[obis.MA], 1000),
+        "power_w": None if imported is None else imported - (exported or 0),
+        "frequency_hz": _units(values[obis.MHZ], 1000),
+        "import_wh": obis.total(values, obis.IMPORT),
+        "export_wh": obis.total(values, obis.EXPORT),
+        "import_power_w": imported,
+        "export_power_w": exported,
+        "gas_m3": _units(values[obis.GAS_L], 1000),
+        "water_m3": _units(values[obis.WATER_L], 1000),
+        "timestamp": times[-1].decode() if times else None,
+        "doubt": None if crc == "dsmr" else f"a board reads this only with --set meter.crc={crc}",
+    }
+    for flow, first in (("import", obis.IMPORT), ("export", obis.EXPORT)):
+        for index, name in enumerate(("total", "t1", "t2", "t3", "t4")):
+            fields[f"{flow}_{name}_wh"] = values[first + index]
+    return {key: value for key, value in fields.items() if value is not None}
 
 
 def _modbus(chip: str, data: bytes, register: int | None, whole: int) -> Iterator[Fields]:
@@ -223,7 +236,7 @@ def _completed(chip: str, data: bytes) -> tuple[bytes, int]:
             raise WattletError(f"a {chip} frame is {_SHAPES[chip]}, not {len(data)}")
         parser.frame[:-1] = data[: parser.size - 1]
         return bytes(parser.frame[:-1]) + bytes([parser.checksum()]), parser.size
-    if chip == "dsmr" or len(data) < 7:
+    if len(data) < 7:
         raise WattletError(f"those {len(data)} bytes cannot be completed to a {chip} frame")
     body = data[: 3 + data[2]].ljust(3 + data[2], b"\0")
     if chip == "pzem004t" and len(data) < len(body):
@@ -234,7 +247,6 @@ def _completed(chip: str, data: bytes) -> tuple[bytes, int]:
 _STREAMS: dict[str, Callable[[bytes], Iterator[Fields]]] = {
     "bl0942": _bl0942,
     "cse7766": _cse7766,
-    "dsmr": _dsmr,
 }
 _SHAPES = {
     "bl0942": "23 bytes from 55 to a checksum",

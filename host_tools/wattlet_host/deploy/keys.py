@@ -103,6 +103,7 @@ CHIPS: dict[str, dict[str, Key]] = {
         **_uart(115_200, invert_rx=True),
         "input": Key(("electricity", "gas", "water"), "electricity"),
         "export": Key(bool, True),
+        "crc": Key(("dsmr", "x25", "none"), "dsmr"),
         **_VOLUME,
     },
     "hlw8012": _PULSED,

@@ -1,6 +1,7 @@
 """What each ESP32's pins can do, under MicroPython's generic build for it."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Literal
@@ -22,6 +23,7 @@ class Soc:
     counters: int = 4
     input_only: frozenset[int] = frozenset()
     free_with_dio: frozenset[int] = frozenset()
+    oldest: tuple[int, int] = (1, 26)  # the first MicroPython that will do
 
     def refusal(self, pin: int, use: Use, *, dio: bool) -> str | None:
         """Why a pin cannot be used so, and what would work."""
@@ -78,6 +80,7 @@ SOCS = {
         flash=_pins((15, 22)),
         analogue=_pins((1, 6)),
         console_rx=12,
+        oldest=(1, 27),
     ),
     "esp32c6": Soc(
         "ESP32-C6",
@@ -98,3 +101,20 @@ SOCS = {
         i2c_buses=2,
     ),
 }
+
+
+def mismatch(soc: str, machine: str, version: Sequence[int]) -> str | None:
+    """Why a board cannot take a board file for `soc`, or None if it can.
+
+    `machine` and `version` are from its `sys.implementation`. The first names the chip last, as in
+    "ESP32C3 module with ESP32C3" or "Generic ESP32-UNICORE module with ESP32-UNICORE".
+    """
+    wanted = SOCS[soc]
+    families = re.findall(r"ESP32[-_]?([CHPS][0-9]+)?", machine.upper())
+    if families and f"esp32{families[-1].lower()}" != soc:
+        title = "-".join(filter(None, ("ESP32", families[-1])))
+        return f"it is an {title}, but the board file is for an {wanted.title}"
+    if tuple(version[:2]) < wanted.oldest:
+        has, needs = (".".join(map(str, numbers)) for numbers in (version, wanted.oldest))
+        return f"it has MicroPython {has}; flash {needs} or later on an {wanted.title}"
+    return None

@@ -8,7 +8,7 @@ from wattlet.drivers.chips import DRIVERS, identity
 from .keys import CHIPS, PARTS, BoardError, Table
 from .socs import LINUX, SOCS, Soc, Use
 
-_LINE_KEYS = ("rx", "tx", "baud", "bits", "parity", "invert_rx", "scl")
+_LINE_KEYS = ("rx", "tx", "baud", "bits", "parity", "invert_rx", "scl", "crc")
 _PLUG_CHIPS = ("ade7953", "bl0937", "bl0942", "cse7766", "hlw8012")
 _STUCK_W = 15
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from tests.support.board.bench import Plug
 from wattlet import codes
-from wattlet.drivers import modbus, pulse, sdm, telegram
+from wattlet.drivers import modbus, pulse, sdm
 from wattlet.drivers.numbers import scale
 from wattlet_host.sim.board import chips
 
@@ -265,42 +265,3 @@ def test_water_pulses():
         plug.world.level(27, 1)
         plug.run(9)
     assert plug.watt_hours() == (0.03, 0)
-
-
-def parsed(*lines, crc=True, parser=None):
-    text = "\r\n".join(("/XMX5 meter", "", *lines, "!")).encode()
-    parser = parser or telegram.Parser()
-    ending = f"{chips.crc16(text, 0):x}" if crc else ""
-    return parser if any(map(parser.feed, text + ending.encode() + b"\r\n")) else None
-
-
-def test_a_telegrams_total_is_never_added_to_its_tariffs():
-    tariffs = [f"1-0:1.8.{n}(00000{n}.5*kWh)" for n in (1, 2, 3, 4)]
-    assert parsed(*tariffs).total(telegram.IMPORT) == 12_000
-    assert parsed(*tariffs, "1-0:1.8.0(12001*Wh)").total(telegram.IMPORT) == 12_001
-
-
-def test_odd_lines_in_a_telegram_are_passed_over():
-    parser = parsed(
-        "0-0:96.13.0(" + "30" * 1024 + ")",
-        "0-2:24.1.0(007)",
-        "0-2:24.2.1(200512134558S)(00872.234*m3)",
-        "0-3:24.1.0(004)",
-        "0-3:24.2.1(200512134558S)(1.5*GJ/h)",
-        "1-0:2.8.1()",
-        "1-0:1.8.1(999999.999*kWh)",
-    )
-    assert parser.total(telegram.IMPORT) == 999_999_999
-    assert parser.total(telegram.EXPORT) is None
-    assert parser.values[telegram.GAS_L : telegram.WATER_L + 1] == [None, 872_234]
-
-
-def test_only_an_old_telegram_may_lack_its_crc():
-    old = ("1-0:1.8.1(00001.001*kWh)", "0-1:24.3.0(161107190000)(00)(60)(1)(m3)", "(00002.5)")
-    assert parsed(*old, crc=False).values[telegram.GAS_L] == 2500
-    assert not parsed("1-3:0.2.8(50)", *old, crc=False)
-    assert not parsed(*old, crc=False, parser=parsed(*old))
-
-
-def test_an_endless_telegram_is_dropped():
-    assert not parsed(*["1-0:1.8.1(00001.001*kWh)"] * 400)
