@@ -1,12 +1,14 @@
 from datetime import datetime
 from importlib import resources
+from unittest import mock
 from zoneinfo import ZoneInfo
 
 import pytest
 
+from tests.support import needs
 from wattlet.forecast.zone import Zone
 from wattlet_host.errors import WattletError
-from wattlet_host.formats.common.zones import named_zone, posix_rule
+from wattlet_host.formats.common.zones import local_zone, named_zone, posix_rule
 
 YEAR_2096 = 66_270_240  # as a Unix minute; past every zone's listed changes, so its rule holds
 
@@ -33,3 +35,25 @@ def test_the_device_agrees_with_zoneinfo_on_every_rule():
             for minute in {week, max(week, ours._until - 1), max(week, ours._until)}:
                 offset = datetime.fromtimestamp(minute * 60, theirs).utcoffset().total_seconds()
                 assert ours.local(minute) == minute + offset // 60, (name, minute)
+
+
+@pytest.mark.parametrize("value", ["Asia/Tokyo", ":Asia/Tokyo", ":/usr/share/zoneinfo/Asia/Tokyo"])
+def test_tz_names_the_computers_zone(monkeypatch, value):
+    monkeypatch.setenv("TZ", value)
+    assert local_zone(pytest.fail).key == "Asia/Tokyo"
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "warned"),
+    [("W. Europe Standard Time", "Europe/Berlin", 0), ("Mars Standard Time", "UTC", 1)],
+)
+def test_on_windows_the_zone_comes_from_the_registry(monkeypatch, name, key, warned):
+    needs.module("tzlocal")
+    registry = mock.Mock()
+    registry.QueryInfoKey.return_value = (0, 1)
+    registry.EnumValue.return_value = ("TimeZoneKeyName", name)
+    monkeypatch.delenv("TZ", raising=False)
+    warnings = []
+    with mock.patch.dict("sys.modules", winreg=registry), mock.patch("sys.platform", "win32"):
+        assert local_zone(warnings.append).key == key
+    assert len(warnings) == warned

@@ -1,7 +1,6 @@
 """What commands that run until they are stopped share."""
 
 import logging
-import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ...net.signals import stop_event
 from . import options
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ http_port = click.option(
 
 @contextmanager
 def serving(running: "Hub", folder: Path, host: str, port: int, **web: Any) -> Iterator[str]:
-    """All that a hub offers beyond collecting. Gives the dashboard's address."""
+    """Start the hub's publisher and web server. Yields the dashboard's address."""
     from ...hub import publisher
     from ...web import Server
 
@@ -37,11 +37,5 @@ def serving(running: "Hub", folder: Path, host: str, port: int, **web: Any) -> I
 def until_stopped() -> Iterator[threading.Event]:
     """Log to standard error, and set an event at Ctrl-C or SIGTERM."""
     logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(message)s")
-    stopping = threading.Event()
-    signals = (signal.SIGINT, signal.SIGTERM)
-    before = [signal.signal(number, lambda *_: stopping.set()) for number in signals]
-    try:
+    with stop_event() as stopping:
         yield stopping
-    finally:
-        for number, handler in zip(signals, before, strict=True):
-            signal.signal(number, handler)
