@@ -22,7 +22,7 @@ _TAG = 6  # the major type
 def decoder(stream: io.BytesIO, max_depth: int, ignored_tags: frozenset[int]) -> Callable[[], Any]:
     """A function that reads the stream's next item and no further, or raises `cbor2.CBORError`."""
     if _IS_VERSION_5:
-        return _version_5(stream, max_depth, ignored_tags)
+        return _version_5(max_depth, ignored_tags)(stream).next_item  # type: ignore[no-any-return]
     return cbor2.CBORDecoder(
         stream, max_depth=max_depth, semantic_decoders=_as_none(ignored_tags), read_size=1
     ).decode
@@ -33,30 +33,30 @@ def _as_none(tags: frozenset[int]) -> Any:
     return dict.fromkeys(tags, lambda *_: None)
 
 
-def _version_5(stream: io.BytesIO, max_depth: int, tags: frozenset[int]) -> Callable[[], Any]:
+@functools.cache
+def _version_5(max_depth: int, tags: frozenset[int]) -> Any:
     pure = importlib.import_module("cbor2._decoder")
-    inner = pure.CBORDecoder(stream, max_depth=max_depth)
-    decode_any = inner.decode
 
-    def decode_nested(**options: bool) -> Any:
-        start, head = stream.tell(), inner.read(1)[0]
-        if head >> 5 == _TAG and inner._decode_length(head & 31) in tags:
-            inner._decode_depth += 1
-            if inner._decode_depth > max_depth:
+    class Decoder(pure.CBORDecoder):  # type: ignore[misc,name-defined]
+        def next_item(self) -> Any:
+            try:
+                return self.decode()
+            except pure.CBORDecodeEOF as error:
+                raise cbor2.CBORDecodeEOF(str(error)) from None
+            except Exception as error:  # unlike version 6, it lets many kinds through
+                raise cbor2.CBORDecodeError(str(error)) from None
+
+        def decode(self, **options: bool) -> Any:
+            """cbor2 calls this for each item inside another, too."""
+            start, head = self.fp.tell(), self.read(1)[0]
+            if head >> 5 != _TAG or self._decode_length(head & 31) not in tags:
+                self.fp.seek(start)
+                return super().decode(**options)
+            self._decode_depth += 1
+            if self._decode_depth > max_depth:
                 raise ValueError(f"maximum container nesting depth ({max_depth}) exceeded")
-            decode_nested()
-            inner._decode_depth -= 1
+            self.decode()
+            self._decode_depth -= 1
             return None
-        stream.seek(start)
-        return decode_any(**options)
 
-    def decode() -> Any:
-        try:
-            return decode_nested()
-        except pure.CBORDecodeEOF as error:
-            raise cbor2.CBORDecodeEOF(str(error)) from None
-        except Exception as error:  # unlike version 6, it lets many kinds through
-            raise cbor2.CBORDecodeError(str(error)) from None
-
-    inner.decode = decode_nested  # which the decoder calls for each item inside another
-    return decode
+    return functools.partial(Decoder, max_depth=max_depth)
