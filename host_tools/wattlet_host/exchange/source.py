@@ -11,10 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wattlet.codes import MAINS_VOLTAGE
+
 from .. import model
 from ..facility import Calendar, Facility, Node, stored_text
 from ..model import MeterReading, Readings, UsagePoint, codes
 from ..store import usage
+from ..store.events import Event
 from ..store.sharing import arrivals
 
 _VERSION = 1  # of what is made from a node; raising it has everything made again
@@ -42,6 +45,12 @@ class Source:
         top = facility.site if tariff and tariff.tiered and not node.meter else node
         self._leaves = [each for each in top.walk() if each.meter]
         self._series = [s for leaf in self._leaves if leaf.meter for s in leaf.meter.series]
+
+    @property
+    def is_premises(self) -> bool:
+        """Whether the node is the site, or a meter of the whole site."""
+        site = self._facility.site
+        return self._node is site or self._node in site.own
 
     def point(self) -> UsagePoint:
         facility, node = self._facility, self._node
@@ -102,12 +111,12 @@ class Source:
 
     def power_quality(self) -> list[model.ElectricPowerQualitySummary]:
         """Only a meter has any."""
-        node = self._node
-        if not (node.meter and node.meter.series and node.device):
-            return []
-        names = {node.meter.series[0].meter, *([None] if node.kind == "device" else [])}
-        events = self._facility.store.events.between(node.device, 0, 2**40)
-        return usage.power_quality(event for event in events if event.meter in names)
+        return usage.power_quality(self._events(self._node, 0, 2**40))
+
+    def voltages(self, start: int, end: int) -> list[tuple[int, int]]:
+        """The time and mean millivolts of each report by the node's own meter, if it has one."""
+        events = self._events(next(iter(self._node.own), self._node), start, end)
+        return [(event.time, event.value) for event in events if event.code == MAINS_VOLTAGE]
 
     def days(self, readings: Readings) -> Iterator[tuple[int, int, Readings]]:
         """The start, end and readings of each local day that has any."""
@@ -117,6 +126,13 @@ class Source:
             until = max(int(np.searchsorted(readings.start, end)), at + 1)
             yield start, end, readings[at:until]
             at = until
+
+    def _events(self, node: Node, start: int, end: int) -> list[Event]:
+        if not (node.meter and node.meter.series and node.device):
+            return []
+        names = {node.meter.series[0].meter, *([None] if node.kind == "device" else [])}
+        events = self._facility.store.events.between(node.device, start, end)
+        return [event for event in events if event.meter in names]
 
     def _exported(self, start: int | None, end: int | None, measured: bool) -> list[MeterReading]:
         node = self._node

@@ -14,9 +14,11 @@ from typing import NamedTuple, Self
 from urllib.parse import urljoin
 
 import httpx
+from lxml import etree
 
 from ..errors import WattletError
 from ..formats.common.notes import printable
+from ..formats.xml.parsing import Element, text_of
 from ..net.addresses import checked, origin
 from ..net.tls import identified
 
@@ -25,6 +27,8 @@ MAX_ANSWER = 128 * 2**20
 MAX_WAIT_S = 900  # a server that asks for more is left until the next run
 _TRIES = 5
 _REDIRECTS = 5
+_MAX_ERROR_BODY = 2**16
+_MAX_REASON = 500  # characters
 
 
 class ExchangeError(WattletError):
@@ -54,11 +58,31 @@ class Answer(NamedTuple):
         except (ValueError, OverflowError):
             return None
 
+    def xml(self) -> Element | None:
+        """The body's root element, or None if it is not XML."""
+        try:
+            return etree.fromstring(self.body.lstrip(), etree.XMLParser(resolve_entities=False))
+        except etree.XMLSyntaxError:
+            return None
+
     def refusal(self) -> ExchangeError:
-        is_page = "html" in self.headers.get("content-type", "")
-        words = "" if is_page else " ".join(self.body[:200].decode(errors="replace").split())
+        """An error with the address, the status and the server's own reason."""
+        reason = " ".join(self._reason().split())[:_MAX_REASON].rstrip(".")
         sentence = f"{self.url.partition('?')[0]} answered {self.status}"
-        return ExchangeError(printable(f"{sentence}: {words}" if words else sentence))
+        return ExchangeError(printable(f"{sentence}: {reason}" if reason else sentence))
+
+    def _reason(self) -> str:
+        if "html" in self.headers.get("content-type", ""):
+            return ""
+        root = self.xml() if len(self.body) <= _MAX_ERROR_BODY else None
+        if root is None:
+            return self.body[:_MAX_ERROR_BODY].decode(errors="replace")
+        if message := text_of(root, "message"):
+            return message
+        texts = ((element, (element.text or "").strip()) for element in root.iter("{*}*"))
+        return ", ".join(
+            f"{str(each.tag).rpartition('}')[2]} {text}" for each, text in texts if text
+        )
 
 
 def tls_context(

@@ -36,17 +36,21 @@ def parse_times(store: "Store | None", *texts: str | None) -> list[int | None]:
     return [parse_time(text, zone) if text else None for text in texts]
 
 
-def repeat(every: int | None, job: Callable[[], None]) -> None:
-    """When repeating, a failure of the other side waits for the next turn."""
+def repeat(every: int | None, job: Callable[[], int | None]) -> None:
+    """Run `job` once, or every so many seconds until stopped. It may return another period.
+
+    When repeating, a failure of the other side is a warning, and is tried again at the next turn.
+    """
     from ...exchange.thirdparty import ConsentEndedError, ExchangeError
     from .serving import until_stopped
 
     if not every:
-        return job()
+        job()
+        return
     with until_stopped() as stopping:
         while not stopping.is_set():
             try:
-                job()
+                every = job() or every
             except ConsentEndedError:
                 raise
             except ExchangeError as error:

@@ -6,6 +6,6 @@ with MirrorClient(store, "https://server.example/dcap", ("me.pem", "me.key")) as
 
 from ..transport import ExchangeError as ExchangeError
 from .client import MirrorClient as MirrorClient
-from .server import Identity as Identity
+from .identity import Identity as Identity
 
 __all__: list[str] = []  # internal: `wattlet mirror` is what is public

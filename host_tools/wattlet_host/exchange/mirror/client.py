@@ -1,41 +1,30 @@
-"""Decides what a server lacks, and sends it.
+"""Mirrors a facility's nodes to one server, as one site.
 
-The store keeps a digest of each set of readings that the server has accepted. So wherever the last
-run stopped, the next sends only new sets, and those that a late reading has changed.
+Every mirror belongs to an EndDevice, which has an LFDI.
+
+- With a device's certificate, that is the certificate's own LFDI.
+- An aggregator may not use its own. If the server refuses an EndDevice under it, the client offers
+  a site LFDI made from the store's secret salt, and remembers it once it is accepted.
+- The user may name the site's LFDI instead.
+
+mRIDs follow from the site's LFDI, so an aggregator keeps its mirrors when its certificate changes.
 """
 
 import hashlib
 import hmac
 import time
-from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Callable, Iterable
 from typing import Self
 
-import numpy as np
-from lxml import etree
-
-from ...facility import Facility
-from ...formats import sep2
-from ...model import EnergyUsageInformation, MeterReading, Readings
+from ...facility import Facility, Node
 from ...net.addresses import origin
 from ...store import Store
 from ...store.sharing.mirrored import Mirrored, salt
 from ..source import Source
 from ..transport import ExchangeError
-from .server import File, Identity, Server
-
-_MOST = 96  # readings in a request, until a server says that it is too many
-_FRESH_STARTS = 3
-
-
-class _DroppedError(ExchangeError):
-    """The server no longer has the mirror, nor then what was sent to it."""
-
-
-class _RefusedError(ExchangeError):
-    """The server will not take some readings, though it knows their series."""
+from .identity import File, Identity
+from .job import Job, Options
+from .server import EndDeviceRefusedError, Server
 
 
 class MirrorClient:
@@ -54,31 +43,53 @@ class MirrorClient:
         ca: File | None = None,
         check_name: bool = True,
         pen: int = 0,
+        site_lfdi: str | None = None,
         clock: Callable[[], float] = time.time,
     ) -> None:
-        self.identity = Identity.of(tls[0])
-        self._server = Server(url, tls, ca, check_name)
         self._store, self._pen, self._clock = store, pen, clock
-        self._key = f"{salt(store.db)} {origin(url)} {self.identity.lfdi}".encode()
+        self._secret = f"{salt(store.db)} {origin(url)}"
+        self.identity = Identity.of(tls[0])
+        self._site_setting = f"mirror.1.site.{self._digest(self.identity.lfdi, '')[:24]}"
+        self._may_choose_site = not site_lfdi
+        lfdi = site_lfdi or store.settings.get(self._site_setting) or self.identity.lfdi
+        self.site = Identity.from_lfdi(lfdi)
+        self._server = Server(url, tls, ca, check_name)
+        self._location: str | None = None  # of the mirror that was last brought up to date
 
-    def send(self, nodes: Iterable[str], start: int = 0, *, projections: bool = True) -> int:
-        """Bring each node's mirror up to date, from `start` on. Returns the readings sent.
+    def send(
+        self,
+        nodes: Iterable[str],
+        start: int = 0,
+        *,
+        projections: bool = True,
+        csip_aus: bool | None = None,
+    ) -> int:
+        """Bring each node's mirror up to date, from `start` on. Returns how many readings went.
 
-        If the server refuses some, the rest are sent before `ExchangeError` is raised.
+        `csip_aus` adds mean power and voltage; by default, if the server speaks CSIP-AUS. If the
+        server refuses some readings, the rest are sent before `ExchangeError` is raised.
         """
-        facility = Facility(self._store, self._clock())
+        facility, options = (
+            Facility(self._store, self._clock()),
+            Options(start, projections, csip_aus),
+        )
         sent, refusals = 0, []
         for node in dict.fromkeys([facility.node(name) for name in nodes]):
-            alias = hmac.new(self._key, node.id.encode(), hashlib.sha256).hexdigest()
-            mrid = f"{alias[:24].upper()}{self._pen:08X}"
-            record = Mirrored(self._store.db, mrid)
-            job = _Job(self._server, Source(facility, node), record, self.identity.lfdi)
-            job.run(start, projections)
+            try:
+                job = self._run(facility, node, options)
+            except EndDeviceRefusedError:
+                if not self._register_as_aggregator():
+                    raise
+                job = self._run(facility, node, options)
             sent += job.sent
             refusals += [f"{node.id}: {refusal}" for refusal in job.refusals]
         if refusals:
             raise ExchangeError(f"{refusals[0]}; those readings are offered again at the next run")
         return sent
+
+    def post_rate_s(self) -> int | None:
+        """How often the server now wants readings, if it says. Call it after `send`."""
+        return self._server.mirror_at(self._location).post_rate_s if self._location else None
 
     def close(self) -> None:
         self._server.close()
@@ -89,130 +100,28 @@ class MirrorClient:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _run(self, facility: Facility, node: Node, options: Options) -> Job:
+        mrid = f"{self._digest(self.site.lfdi, node.id)[:24]}{self._pen:08X}"
+        record = Mirrored(self._store.db, mrid)
+        job = Job(self._server, Source(facility, node), record, self.site, options)
+        job.run()
+        self._location = record.state.get("location") or self._location
+        return job
 
-class _Job:
-    """One run for one mirror."""
-
-    def __init__(self, server: Server, source: Source, record: Mirrored, lfdi: str) -> None:
-        self._server, self._source, self._record, self._lfdi = server, source, record, lfdi
-        self._point = replace(source.point(), id=record.mrid)
-        self._pen = int(record.mrid[24:], 16)
-        self._most = _MOST
-        self._series: dict[str | None, MeterReading] = {}  # those to register, with no readings
-        self.sent = 0
-        self.refusals: list[str] = []
-
-    def run(self, start: int, projections: bool) -> None:
-        for left in reversed(range(_FRESH_STARTS)):
-            try:
-                return self._update(start, projections)
-            except _DroppedError:
-                self._record.forget()
-                self.refusals = []
-                if not left:
-                    raise
-
-    def _update(self, start: int, projections: bool) -> None:
-        source, record = self._source, self._record
-        projected = self._described(source.projected() if projections else [])
-        before = record.state.get("source", {}) if record.state.get("start") == start else {}
-        periods, state, _ = source.changes(before)
-        for period in periods:
-            for series in self._described(source.measured(*period) if period[1] > start else []):
-                for _, _, readings in source.days(series.readings):
-                    with self._noting_refusals():
-                        self._offer_day(replace(series, readings=readings), start)
-        if not self.refusals and state != before:
-            record.note(source=state, start=start)
-        for series in projected:
-            with self._noting_refusals():
-                self._offer_projection(series)
-
-    def _described(self, found: list[MeterReading]) -> list[MeterReading]:
-        """A series keeps the ReadingType that the server first got, if its interval changes."""
-        lengths = self._record.state.setdefault("intervals", {})
-        for series in found:
-            kind = series.reading_type
-            kind.interval_length = lengths.setdefault(series.id, kind.interval_length)
-            self._series[series.id] = replace(series, readings=Readings())
-        return found
-
-    def _offer_day(self, series: MeterReading, start: int) -> None:
-        readings, name = series.readings, series.id or ""
-        starts: list[int] = readings.start.tolist()
-        accepted = self._record.sets(name, starts[0], starts[-1] + 1)
-        at = 0
-        while at < len(starts):
-            first = starts[at]
-            if first in accepted:
-                until = bisect_right(starts, accepted[first][0])
-                is_due = _digest(readings[at:until]) != accepted[first][1]
-            else:
-                following = min((s for s in (*accepted, start) if s > first), default=2**62)
-                until, is_due = bisect_left(starts, following), first >= start
-            if is_due:
-                sent = self._post(replace(series, readings=readings[at:until]), first)
-                self._record.accept(name, first, int(sent.start[-1]), _digest(sent))
-                until = at + len(sent)
-            at = until
-
-    def _offer_projection(self, series: MeterReading) -> None:
-        """Its sets are numbered, so that each projection takes the place of the last."""
-        digest, rest, number = _digest(series.readings), series.readings, 0
-        if digest != self._record.state.get("projection"):
-            while rest:
-                rest = rest[len(self._post(replace(series, readings=rest), number)) :]
-                number += 1
-            self._record.note(projection=digest)
-
-    def _post(self, series: MeterReading, set_key: int) -> Readings:
-        """One set, of as many of the first readings as the server takes."""
-        while True:
-            some = series.readings[: self._most]
-            document = self._document(replace(series, readings=some), set_key)
-            location = self._record.state.get("location") or self._register()
-            answer = self._server.post(location, document)
-            if answer.status == 400 and not self.refusals:  # it may not know the series
-                answer = self._server.post(self._register(), document)
-            if answer.ok:
-                self.sent += len(some)
-                return some
-            if answer.status in (404, 410):
-                raise _DroppedError(f"{answer.refusal()}, each time that the mirror was made anew")
-            if answer.status != 413 or len(some) == 1:
-                raise _RefusedError(answer.refusal()) if answer.status == 400 else answer.refusal()
-            self._most = len(some) // 2
-
-    def _document(self, series: MeterReading, set_key: int) -> bytes:
-        """A server replaces a set whose mRID it knows, so that follows from the set's key alone."""
-        (document,) = self._mirror([series]).readings(len(series.readings))
-        root = etree.fromstring(document)
-        name = f"{self._record.mrid} {series.id} {set_key}".encode()
-        for mrid in root.iterfind("{*}MirrorReadingSet/{*}mRID"):
-            mrid.text = f"{hashlib.sha256(name).hexdigest()[:24].upper()}{self._pen:08X}"
-        return etree.tostring(root, xml_declaration=True, encoding="UTF-8")
-
-    @contextmanager
-    def _noting_refusals(self) -> Iterator[None]:
+    def _register_as_aggregator(self) -> bool:
+        """Whether the server has taken a site with an LFDI other than our certificate's."""
+        if not self._may_choose_site or self.site != self.identity:
+            return False
+        site = Identity.from_lfdi(f"{self._digest('site', '')[:32]}{self._pen:08X}")
         try:
-            yield
-        except _RefusedError as error:
-            self.refusals.append(str(error))
+            self._server.add_end_device(site)
+        except EndDeviceRefusedError:
+            return False
+        self._store.settings.set(self._site_setting, site.lfdi)
+        self.site = site
+        return True
 
-    def _register(self) -> str:
-        """Only when need be, since the standard has a known mirror written over."""
-        location, is_new = self._server.register(self._mirror(self._series.values()).document())
-        if is_new and "location" in self._record.state:
-            raise _DroppedError(f"{self._server.url} keeps dropping the mirror")
-        self._record.note(location=location)
-        return location
-
-    def _mirror(self, series: Iterable[MeterReading]) -> sep2.Mirror:
-        point = replace(self._point, meter_readings=list(series))
-        model = EnergyUsageInformation(usage_points=[point])
-        return sep2.mirrors(model, lfdi=self._lfdi, pen=self._pen)[0]
-
-
-def _digest(readings: Readings) -> str:
-    columns = readings.start, readings.duration, readings.value.digits, readings.flags
-    return hashlib.sha256(np.array(columns, "<i8").tobytes()).hexdigest()[:16]
+    def _digest(self, owner: str, name: str) -> str:
+        """Stable for this store and server, and meaningless to anyone else."""
+        key = f"{self._secret} {owner}".encode()
+        return hmac.new(key, name.encode(), hashlib.sha256).hexdigest().upper()
