@@ -8,17 +8,17 @@ import click
 
 from ..errors import WattletError
 from .common import options
+from .common.exchanging import ca_option, every_option, parse_times, repeat, require_extra
 
 if TYPE_CHECKING:
     from ..exchange.thirdparty import ThirdParty
     from ..store import Store
     from ..store.imports import Added
-from .common.exchanging import ca_option, every_option, parse_times, repeat, require_extra
 
 _link = click.argument("link", type=click.Path(dir_okay=False, path_type=Path))
 
 
-_source = click.option("--source", help="The name to keep it under.  [default: LINK's]")
+_source = click.option("--source", help="The name of the import.  [default: LINK's name]")
 
 
 @click.group()
@@ -31,21 +31,23 @@ def espi() -> None:
 
 @espi.command()
 @_link
-@click.option("--custodian", metavar="URL", help="Its address. Needed the first time.")
-@click.option(
-    "--client-id", help="As it registered you. The secret is asked for, or read from a pipe."
-)
+@click.option("--custodian", metavar="URL", help="The custodian's address. Needed the first time.")
+@click.option("--client-id", help="Your client id. The secret is asked for, or read from a pipe.")
 @click.option(
     "--redirect-uri",
     metavar="URL",
     default="http://127.0.0.1:8765/callback",
     show_default=True,
-    help="As it registered you.",
+    help="The redirect address that you registered with the custodian.",
 )
 @click.option("--scope", help="What to ask for, such as 'usage projection' or 'FB=4_5_15'.")
-@click.option("--paste", is_flag=True, help="The browser is elsewhere: ask for where it ends up.")
+@click.option("--paste", is_flag=True, help="Paste the answer, from a browser on another computer.")
 @click.option("--authorization-url", metavar="URL", help="If it publishes no OAuth metadata.")
-@click.option("--token-url", metavar="URL", help="Likewise.")
+@click.option("--token-url", metavar="URL", help="If it publishes no OAuth metadata.")
+@click.option(
+    "--self-access", is_flag=True, help="You are the customer, with a client of your own (PG&E)."
+)
+@click.option("--bulk-id", help="With --self-access, if the custodian does not tell it.")
 @ca_option
 @options.tls
 def authorize(
@@ -55,13 +57,16 @@ def authorize(
     redirect_uri: str,
     scope: str | None,
     paste: bool,
+    self_access: bool,
+    bulk_id: str | None,
     **settings: Any,
 ) -> None:
-    """Get the customer's consent, in a browser."""
+    """Get the customer's consent, in a browser. With --self-access, no browser is needed."""
     require_extra()
     from ..exchange.thirdparty import ThirdParty
-    from ..exchange.thirdparty.listener import catch_redirect
 
+    if bulk_id and not self_access:
+        raise click.UsageError("--bulk-id needs --self-access")
     if custodian and client_id:
         party = ThirdParty.create(link, custodian, client_id, _secret(), **settings)
     elif custodian or client_id or any(settings.values()) or not link.exists():
@@ -69,18 +74,10 @@ def authorize(
     else:
         party = ThirdParty(link)
     with party:
-        attempt = party.begin(redirect_uri, scope)
-
-        def invite() -> None:
-            click.echo("Open this address in a browser, and choose what to share:", err=True)
-            click.echo(attempt.url)
-
-        if paste or redirect_uri.lower().startswith("https:"):
-            invite()
-            address = click.prompt("Paste the address at which the browser ends up", err=True)
+        if self_access:
+            party.use_self_access(bulk_id)
         else:
-            address = catch_redirect(attempt, invite)
-        party.finish(attempt, address)
+            _ask_in_browser(party, redirect_uri, scope, paste)
     click.echo(f"Authorized. Next: wattlet espi pull {link}", err=True)
 
 
@@ -102,7 +99,7 @@ def status(link: Path) -> None:
 @_link
 @options.start
 @options.end
-@click.option("--all", "everything", is_flag=True, help="Everything, and not only what is new.")
+@click.option("--all", "everything", is_flag=True, help="Fetch all history, not only what is new.")
 @every_option
 @_source
 @options.with_store(create=True)
@@ -130,11 +127,11 @@ def pull(
     type=click.Choice(["notify", "push", "pull", "none"], case_sensitive=False),
     default="notify",
     show_default=True,
-    help="Be told of new data, be sent it, come for it, or end the subscription.",
+    help="notify: the hub announces new data. push: it sends the data. pull: it sends nothing.",
 )
 @click.option("--period", metavar="SECONDS", type=int, help="The least time between deliveries.")
 def subscribe(link: Path, delivery: str, period: int | None) -> None:
-    """Choose how another hub delivers new data."""
+    """Choose how another hub delivers new data. `--delivery none` ends the subscription."""
     with _party(link) as party:
         if delivery == "none":
             party.unsubscribe()
@@ -155,17 +152,21 @@ def request(link: Path, start: str | None, end: str | None) -> None:
 @espi.command()
 @_link
 @click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
-@click.option("--port", type=options.PORT, default=8766, show_default=True, help="Likewise.")
+@click.option(
+    "--port", type=options.PORT, default=8766, show_default=True, help="The port to listen on."
+)
 @options.tls
 @click.option(
-    "--tls-client-ca", type=options.existing_file, help="Hear only who this CA vouches for."
+    "--tls-client-ca",
+    type=options.existing_file,
+    help="Accept only senders with a certificate from this CA.",
 )
 @_source
 @options.with_store(create=True)
 def listen(
     store: "Store", link: Path, tls_client_ca: Path | None, source: str | None, **where: Any
 ) -> None:
-    """Take notifications and pushes, and store the data, until stopped."""
+    """Receive notifications and pushes, and store the data, until stopped."""
     require_extra()
     from ..exchange.thirdparty import Receiver
     from .common.serving import until_stopped
@@ -181,9 +182,26 @@ def listen(
 @espi.command("end")
 @_link
 def end_link(link: Path) -> None:
-    """End the relationship, and forget its tokens. What was stored stays."""
+    """End the consent, and forget its tokens. Stored readings are kept."""
     with _party(link) as party:
         party.end()
+
+
+def _ask_in_browser(party: "ThirdParty", redirect_uri: str, scope: str | None, paste: bool) -> None:
+    from ..exchange.thirdparty.listener import catch_redirect
+
+    attempt = party.begin(redirect_uri, scope)
+
+    def invite() -> None:
+        click.echo("Open this address in a browser, and choose what to share:", err=True)
+        click.echo(attempt.url)
+
+    if paste or redirect_uri.lower().startswith("https:"):
+        invite()
+        address = click.prompt("Paste the address at which the browser ends up", err=True)
+    else:
+        address = catch_redirect(attempt, invite)
+    party.finish(attempt, address)
 
 
 def _party(link: Path, source: str | None = None) -> "ThirdParty":
