@@ -12,6 +12,7 @@ from wattlet import wire
 from ...model import Decimals, EnergyUsageInformation, Readings, Tags
 from ...model.decimals import MAX_DIGITS
 from ...model.readings import CHUNK, MAX_TIME, MIN_TIME, NO_TAGS
+from ...wire.decoding import decoder
 from ...wire.messages import MessageError
 from ..common.losses import Losses
 from ..common.notes import Notes
@@ -27,14 +28,7 @@ COST, TAGS, NO_VALUE, NO_COST = range(4)
 FREE_READINGS = 20_000_000
 READINGS_PER_BYTE = 16
 _MAX_BITS = 1024
-
-
-def _refuse(*_: object) -> object:
-    return None
-
-
-# cbor2 gives meaning to these tags, which lets a few bytes cost much time or memory.
-_TAGS: Any = dict.fromkeys((0, 1, 4, 5, 25, 28, 29, 30, 35, 36, 256, 258), _refuse)
+_IGNORED_TAGS = frozenset((0, 1, 4, 5, 25, 28, 29, 30, 35, 36, 256, 258))
 
 
 def write(model: EnergyUsageInformation, losses: Losses) -> Iterator[bytes]:
@@ -92,10 +86,10 @@ def _amounts(column: Decimals) -> list[Any]:
 
 def _messages(data: bytes, notes: Notes) -> Iterator[tuple[str, Any]]:
     stream = io.BytesIO(data)
-    decoder = cbor2.CBORDecoder(stream, max_depth=20, semantic_decoders=_TAGS, read_size=1)
+    decode = decoder(stream, 20, _IGNORED_TAGS)
     while (at := stream.tell()) < len(data):
         try:
-            yield f"byte {at}", decoder.decode()
+            yield f"byte {at}", decode()
         except cbor2.CBORDecodeEOF:
             cause = "the file is cut off, or declares more than it holds"
             raise notes.error(cause, f"byte {at}") from None
