@@ -74,7 +74,7 @@ def parse_integers(texts: Sequence[Any]) -> NDArray[np.int64] | None:
     if b"- " in data + b" ":
         return None
     integers = np.fromstring(joined, np.int64, sep=" ")
-    # A number that is too large comes back as the largest there is.
+    # numpy turns a number that is too large into the largest int64.
     return integers if _peak(integers) < _SMALL else None
 
 

@@ -16,7 +16,7 @@ MIN_TIME, MAX_TIME = -62135596800, 253402300799
 
 
 class Tags(NamedTuple):
-    """What a reading says besides its time and amounts. Few differ, so a series lists them once."""
+    """What a reading says besides its time and amounts. A series lists each distinct one once."""
 
     qualities: tuple[Code, ...] = ()
     tou: int | None = None
@@ -156,7 +156,7 @@ class Readings:
         return self[np.argsort(self.start, kind="stable")]
 
     def tidied(self) -> tuple["Readings", int]:
-        """Sorted and without exact repeats, with the number of those."""
+        """The readings sorted and without exact repeats, and how many repeats were removed."""
         readings = self.sorted()
         same = readings.start[1:] == readings.start[:-1]
         if not same.any():

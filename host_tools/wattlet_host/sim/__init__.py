@@ -1,4 +1,4 @@
-"""Virtual devices, on virtual time: the real firmware and the real hub, with faults between."""
+"""Virtual devices, on virtual time: the real firmware and the real hub, with injected faults."""
 
 from .loads import Load
 from .simulation import Simulation

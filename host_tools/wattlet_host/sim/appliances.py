@@ -19,15 +19,15 @@ class Day:
     hour: Minutes  # on the local clock
     workday: NDArray[np.bool_]
 
-    def dice(self, purpose: str) -> np.random.Generator:
+    def random(self, purpose: str) -> np.random.Generator:
         return np.random.default_rng([self.number, zlib.crc32(purpose.encode())])
 
     def between(self, start: float, end: float) -> NDArray[np.bool_]:
         return (self.hour >= start) & (self.hour < end)
 
-    def wander(self, purpose: str, minutes: int) -> Minutes:
+    def noise(self, purpose: str, minutes: int) -> Minutes:
         """Noise from 0 to 1 that changes every few `minutes`."""
-        return np.repeat(self.dice(purpose).random(MINUTES // minutes), minutes)
+        return np.repeat(self.random(purpose).random(MINUTES // minutes), minutes)
 
     @property
     def summer(self) -> float:
@@ -53,13 +53,13 @@ def heat_pump(day: Day) -> Minutes:
 def fridge(day: Day) -> Minutes:
     """A compressor that runs longer while people open the door, and a nightly defrost."""
     phase = (np.arange(MINUTES) + day.number * MINUTES) % 52
-    duty = 15 + 4 * day.between(7, 21) + 4 * day.wander("fridge", 60)
+    duty = 15 + 4 * day.between(7, 21) + 4 * day.noise("fridge", 60)
     return np.where(day.between(3, 3.3), 180.0, np.where(phase < duty, 78.0, 1.5))
 
 
 def water_heater(day: Day) -> Minutes:
     """A 3 kW element that makes up for showers, washing up and standing losses."""
-    dice = day.dice("water")
+    rng = day.random("water")
     draws: list[tuple[Minutes | float, float]] = [
         (np.where(day.workday, 6.8, 8.6), 0.9),
         (13, 0.15),
@@ -68,38 +68,38 @@ def water_heater(day: Day) -> Minutes:
     ]
     on = np.zeros(MINUTES, bool)
     for hour, length in draws:
-        since = day.hour - hour - dice.normal(0, 0.25)
-        on |= (since >= 0) & (since < length * dice.uniform(0.7, 1.3))
+        since = day.hour - hour - rng.normal(0, 0.25)
+        on |= (since >= 0) & (since < length * rng.uniform(0.7, 1.3))
     return 3_000.0 * on
 
 
 def ev_charger(day: Day) -> Minutes:
     """Most nights, a charge at 7.2 kW that starts when power is cheap."""
-    dice = day.dice("ev")
-    hours = dice.uniform(1, 3) if dice.random() < 0.75 else 0
+    rng = day.random("ev")
+    hours = rng.uniform(1, 3) if rng.random() < 0.75 else 0
     return np.where(day.between(1, 1 + hours), 7_200.0, 3.0)
 
 
 def dishwasher(day: Day) -> Minutes:
     """Fill, heat, wash, heat the rinse, dry: after dinner on most days."""
-    dice = day.dice("dishes")
-    since = (day.hour - dice.normal(20.7, 0.5)) * 60 if dice.random() < 0.8 else day.hour - 99
+    rng = day.random("dishes")
+    since = (day.hour - rng.normal(20.7, 0.5)) * 60 if rng.random() < 0.8 else day.hour - 99
     stages = np.searchsorted([0, 6, 24, 62, 78, 105], since, side="right")
     return np.array([0.6, 45, 2_050, 95, 2_050, 20, 0.6])[stages]
 
 
 def office(day: Day) -> Minutes:
     """Desks in working hours, with a dip at lunch, over equipment that is never off."""
-    dice = day.dice("office")
-    working = day.workday & day.between(dice.normal(8.3, 0.25), dice.normal(17.4, 0.4))
-    desks = (520 + 260 * day.wander("desks", 10)) * np.where(day.between(12.2, 13), 0.55, 1)
+    rng = day.random("office")
+    working = day.workday & day.between(rng.normal(8.3, 0.25), rng.normal(17.4, 0.4))
+    desks = (520 + 260 * day.noise("desks", 10)) * np.where(day.between(12.2, 13), 0.55, 1)
     return np.round(85 + desks * working)
 
 
 def lighting(day: Day) -> Minutes:
     dark = ~day.between(6.6 - 1.6 * day.summer, 18.2 + 2.4 * day.summer)
     lit = dark & day.between(6.3, 23)
-    return np.round(12 + lit * (170 + 150 * day.wander("lights", 30)))
+    return np.round(12 + lit * (170 + 150 * day.noise("lights", 30)))
 
 
 def solar(day: Day) -> Minutes:
@@ -107,15 +107,15 @@ def solar(day: Day) -> Minutes:
     daylight = 12.2 + 3.6 * day.summer
     hour = np.repeat(day.hour[::5], 5)
     height = np.clip(np.cos(np.clip((hour - 12.5) / daylight, -1, 1) * np.pi), 0, 1) ** 1.3
-    overcast = day.dice("sky").uniform(0.1, 0.75)
-    sun = (4_500 + 1_200 * day.summer) * height * (1 - overcast * day.wander("clouds", 15))
+    overcast = day.random("sky").uniform(0.1, 0.75)
+    sun = (4_500 + 1_200 * day.summer) * height * (1 - overcast * day.noise("clouds", 15))
     return np.asarray(2 - sun).round()
 
 
 def mains(day: Day) -> Minutes:
     """All of the above, and what nobody meters: cooking, laundry and small things."""
-    cooking = day.between(18, 19.2) * 2_200 * day.wander("cooking", 10)
-    rest = 110 + day.between(7, 23) * 180 * day.wander("rest", 15) + cooking
+    cooking = day.between(18, 19.2) * 2_200 * day.noise("cooking", 10)
+    rest = 110 + day.between(7, 23) * 180 * day.noise("rest", 15) + cooking
     metered = sum(each.model(day) for each in APPLIANCES if each.model is not mains)
     return np.asarray(rest + metered).round()
 

@@ -1,7 +1,7 @@
 """The demo's building: a real agent for each appliance, on a real broker.
 
-Each agent first lives through the past weeks on virtual time, then connects and backfills as it
-would after an outage, and from there runs in real time.
+Each agent first meters the past weeks on virtual time. It then connects and delivers them, as it
+would after an outage. After that it runs in real time.
 """
 
 import random
@@ -47,7 +47,7 @@ class Building:
     def catch_up(self) -> None:
         """Returns once the hub has every interval up to now."""
         for plug in self._plugs:
-            plug.live_through_history()
+            plug.meter_history()
         deadline = time.monotonic() + _BACKFILL_S
         while not all([plug.poll() for plug in self._plugs]):  # noqa: C419 (poll every one)
             if time.monotonic() > deadline:
@@ -61,7 +61,7 @@ class Building:
 
 
 class _LateLink(Link):
-    """Until it is `live` it reaches no broker, but keeps a projection from every six hours."""
+    """Until it is `live`, it sends nothing. It saves one projection in six hours to send then."""
 
     live = False
     hour = 0
@@ -94,7 +94,7 @@ class _Plug:
         self._appliance = appliance
         self._zone: tzinfo = named_zone(zone)
         self._folder = folder
-        self._files = MemoryFiles()  # the weeks would take minutes on a disk
+        self._files = MemoryFiles()  # on a disk, metering the past weeks would take minutes
         for path in folder.glob("*/*"):
             self._files.data[f"{path.parent.name}/{path.name}"] = path.read_bytes()
         began = (int(time.time()) // 86_400 - HISTORY_DAYS) * 86_400
@@ -117,7 +117,7 @@ class _Plug:
             zone=posix_rule(zone),
         )
 
-    def live_through_history(self) -> None:
+    def meter_history(self) -> None:
         self._poll_at(self._clock.now_ms)
         first, now = self._clock.now_ms // 60_000 + 1, int(time.time()) // 60
         for day in range(first // MINUTES, now // MINUTES + 1):
@@ -129,7 +129,7 @@ class _Plug:
         self._link.live = True
 
     def poll(self) -> bool:
-        """True if all that it has metered is delivered."""
+        """Returns whether the hub has every record."""
         self._poll_at(max(self._clock.now_ms, time.time_ns() // 1_000_000))
         return self._agent.backlog() == 0
 
@@ -147,10 +147,10 @@ class _Plug:
         self._link.hour = now_ms // 3_600_000
         self._agent.poll()
         if self._appliance.model is mains and now_ms % _QUALITY_MS == 0:
-            dice = random.Random(now_ms)
-            self._agent.log(codes.MAINS_VOLTAGE, round(dice.gauss(231_000, 1_200)), 0)
-            self._agent.log(codes.MAINS_FREQUENCY, round(dice.gauss(50_000, 8)), 0)
-            if dice.random() < 0.15:
+            rng = random.Random(now_ms)
+            self._agent.log(codes.MAINS_VOLTAGE, round(rng.gauss(231_000, 1_200)), 0)
+            self._agent.log(codes.MAINS_FREQUENCY, round(rng.gauss(50_000, 8)), 0)
+            if rng.random() < 0.15:
                 self._agent.log(codes.DIP, 1, 0)
         if self._appliance.scheduled:
             self._declare(now_ms // 60_000)
@@ -160,7 +160,7 @@ class _Plug:
         return round(float(self._appliance.watts(day, self._zone)[minute]) * 1000)
 
     def _declare(self, now: int) -> None:
-        """Tell the agent of the next run, once that is near."""
+        """Declare the next run as planned load, if it starts within eight hours."""
         day, minute = divmod(now, MINUTES)
         ahead = np.concatenate([self._appliance.watts(d, self._zone) for d in (day, day + 1)])[
             minute:

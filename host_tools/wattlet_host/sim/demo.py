@@ -1,4 +1,4 @@
-"""`wattlet demo`: a hub, the building that reports to it, and the files that come of it."""
+"""`wattlet demo`: a hub, the building that reports to it, and the files that it exports."""
 
 import os
 from collections.abc import Iterator
@@ -65,9 +65,11 @@ class Demo:
         with ExitStack() as running:
             store = running.enter_context(open_store(self._folder))
             if store.devices.all() and not store.settings.get("demo"):
-                raise WattletError(f"{self._folder} is a real hub's; give the demo another --data")
+                raise WattletError(
+                    f"{self._folder} belongs to a real hub; give the demo another --data"
+                )
             store.settings.set("demo", "yes")
-            if not (file := self._folder / plan.FILE).exists():  # it is there to be edited
+            if not (file := self._folder / plan.FILE).exists():  # keep the user's edits
                 file.write_text(_FACILITY.format(zone=self._zone), encoding="utf-8")
             plan.adopt(store, self._folder)
             self.hub = running.enter_context(Hub(store, mqtt_port=0))
@@ -93,13 +95,15 @@ class Demo:
         for name in ("eui", "espi"):
             if name == "espi":
                 for point in usage.usage_points:
-                    point.meter_readings = [s for each in point.meter_readings for s in _ways(each)]
+                    point.meter_readings = [
+                        s for each in point.meter_readings for s in _import_and_export(each)
+                    ]
             path = self._folder / f"usage.{name}.xml"
             formats.write(usage, path, name, warn=lambda _: None)  # ESPI has no place for events
             yield path
 
 
-def _ways(series: MeterReading) -> Iterator[MeterReading]:
+def _import_and_export(series: MeterReading) -> Iterator[MeterReading]:
     """A net series as its import and its export: some Green Button readers know no net flow."""
     if series.reading_type.direction != codes.NET:
         yield series

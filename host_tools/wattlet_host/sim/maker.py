@@ -16,7 +16,7 @@ _POLL_MS = 1_000
 
 
 class Firmware(Protocol):
-    """If it also has `on`, the load flows only while that is true."""
+    """If it also has the attribute `on`, the load draws power only while that is true."""
 
     @property
     def agent(self) -> Agent: ...
@@ -28,7 +28,7 @@ Build = Callable[[str, Callable[[], int | None], Clock, Files, Link], Agent | Fi
 
 
 class MakersDevice(Device):
-    """It notes in `switchings` when its load went on and off, in Unix milliseconds."""
+    """Records in `switchings` when its load went on and off, in Unix milliseconds."""
 
     def __init__(
         self,
@@ -55,7 +55,7 @@ class MakersDevice(Device):
         return self._mw if self._on or self._mw is None else 0
 
     def _turn(self) -> int:
-        # The switch moves just before a poll, so that a perfect meter misses nothing of it.
+        # The load switches just before a poll, so that a perfect meter measures it exactly.
         if (on := bool(getattr(self._firmware, "on", True))) != self._on:
             self._on = on
             self._switchings.append((self._now, on))

@@ -1,4 +1,4 @@
-"""The way between a device and its hub, on virtual time, with faults if they are wanted."""
+"""The network between a device and its hub, on virtual time, with optional faults."""
 
 import heapq
 import itertools
@@ -8,7 +8,7 @@ from collections.abc import Callable
 from .rig.device import CLOSE, CONNECT, SUBSCRIBE
 
 Message = tuple[int, str, bytes]
-Carrier = Callable[[int, Message], list[Message]]  # at a time; returns the hub's answers
+Carrier = Callable[[int, Message], list[Message]]  # (Unix ms, message) -> the hub's answers
 
 NEVER = 1 << 52
 HOUR_MS = 3_600_000
@@ -17,26 +17,26 @@ HOUR_MS = 3_600_000
 class Network:
     """While `faulty`, it drops, repeats and delays messages, and goes down for up to six hours.
 
-    What is on its way when a connection ends arrives in the next one, even after a reboot.
+    A message in transit when a connection ends arrives in the next one, even after a reboot.
     """
 
-    def __init__(self, carry: Carrier, dice: random.Random, now: int, faulty: bool) -> None:
+    def __init__(self, carry: Carrier, rng: random.Random, now: int, faulty: bool) -> None:
         self.faulty = faulty
         self.down_until = 0
         self._carry = carry
-        self._dice = dice
+        self._rng = rng
         self._connected = False
-        self._outage_at = now + dice.randrange(12 * HOUR_MS)
+        self._outage_at = now + rng.randrange(12 * HOUR_MS)
         self._order = itertools.count()
         self._upward: list[tuple[int, int, Message]] = []
         self._downward: list[tuple[int, int, Message]] = []
 
     def is_up(self, now: int) -> bool:
-        dice = self._dice
+        rng = self._rng
         if self.faulty and now >= self._outage_at:
-            length = dice.randrange(dice.choice((6 * HOUR_MS, HOUR_MS // 6)))
+            length = rng.randrange(rng.choice((6 * HOUR_MS, HOUR_MS // 6)))
             self.down_until = max(self.down_until, now + length)
-            self._outage_at = self.down_until + dice.randrange(16 * HOUR_MS)
+            self._outage_at = self.down_until + rng.randrange(16 * HOUR_MS)
         return now >= self.down_until
 
     def next_change(self, now: int) -> int:
@@ -48,7 +48,7 @@ class Network:
         return min(times)
 
     def take(self, now: int, message: Message) -> None:
-        """Something that the device did with its link."""
+        """Handle one action of the device: connect, subscribe, publish or close."""
         kind = message[0]
         if kind not in (CONNECT, SUBSCRIBE, CLOSE):
             self._send(self._upward, now, message)
@@ -58,7 +58,7 @@ class Network:
             self._carry(now, message)
 
     def arrivals(self, now: int) -> list[Message]:
-        """Move what is due, and return what reaches the device."""
+        """Deliver the messages that are due, and return those for the device."""
         self._forward(now)
         arrived = []
         while self._is_due(self._downward, now):
@@ -74,8 +74,8 @@ class Network:
         return bool(queue) and queue[0][0] <= now and self._connected and now >= self.down_until
 
     def _send(self, queue: list[tuple[int, int, Message]], now: int, message: Message) -> None:
-        dice = self._dice
-        copies = dice.choices((0, 1, 2), (1, 8, 1))[0] if self.faulty else 1
+        rng = self._rng
+        copies = rng.choices((0, 1, 2), (1, 8, 1))[0] if self.faulty else 1
         for _ in range(copies):
-            delay = dice.randrange(120_000 if dice.random() < 0.1 else 200) if self.faulty else 0
+            delay = rng.randrange(120_000 if rng.random() < 0.1 else 200) if self.faulty else 0
             heapq.heappush(queue, (now + delay, next(self._order), message))

@@ -1,4 +1,4 @@
-"""One device's life under a load: when it loses its power, its network and its sense of time."""
+"""Runs one device through a load, and schedules its power cuts, outages and clock errors."""
 
 import random
 from collections.abc import Callable, Collection
@@ -8,7 +8,7 @@ from .loads import Load
 from .network import HOUR_MS, NEVER, Carrier, Message, Network
 from .rig.device import BOOT, CLOSE, CUT, RUN, STOP
 
-# Gives a device an order and its inbox. Returns its answer, and what it did with its link.
+# Gives a device a command and its incoming messages. Returns its answer and outgoing messages.
 Obey = Callable[[tuple[int, ...], list[Message]], tuple[tuple[int, ...], list[Message]]]
 
 OFF_MS = 5_000
@@ -39,18 +39,20 @@ class Replay:
         self._obey = obey
         self._interval_ms = interval_s * 1000
         self._now, self._end = load.start_ms, load.end_ms
-        # Dice of their own keep one kind of fault the same whichever others are on.
+        # Each kind of fault has its own generator, so that turning one on does not change another.
         self._power, self._clock, network = (random.Random(f"{seed}/{n}") for n in range(3))
         self._network = Network(carry, network, self._now, "network" in faults)
-        self._unsure = "clock" in faults
+        self._clock_faults = "clock" in faults
         self._error_ms = self._known_from = 0
         self._latest = 0  # the latest time that the device was ever told
         self._backlog = -1
         self._cut_at = self._next_cut() if "power" in faults else NEVER
-        self._step_at = self._now + self._clock.randrange(8 * HOUR_MS) if self._unsure else NEVER
+        self._step_at = (
+            self._now + self._clock.randrange(8 * HOUR_MS) if self._clock_faults else NEVER
+        )
 
     def run(self) -> Report:
-        """Go on until the last interval has closed and been delivered."""
+        """Run until the last interval has closed and been delivered."""
         self._boot()
         while self._now < self._end:
             self._turn(self._end)
@@ -60,7 +62,7 @@ class Replay:
         self._error_ms = 0
         # Once a clock that was ahead is corrected, the agent may open a few intervals beyond the
         # latest time that it was told.
-        closed = latest + (6 if self._unsure else 2) * self._interval_ms
+        closed = latest + (6 if self._clock_faults else 2) * self._interval_ms
         while self._now < closed or (self._backlog and self._now < closed + _DRAIN_MS):
             self._turn(max(closed, self._now + 60_000))
         self._report.delivered = not self._backlog
@@ -95,17 +97,17 @@ class Replay:
             self._network.take(self._now, message)
 
     def _boot(self) -> None:
-        dice = self._clock
-        if self._unsure:
-            # Having no network is why it has no time. Often the hub is the first to tell it.
-            back = self._now + dice.randrange(3 * HOUR_MS if dice.random() < 0.3 else 120_000)
+        rng = self._clock
+        if self._clock_faults:
+            # The time is unknown until the network is back. Often the hub tells it before NTP does.
+            back = self._now + rng.randrange(3 * HOUR_MS if rng.random() < 0.3 else 120_000)
             self._network.down_until = max(self._network.down_until, back)
-            self._known_from = back + dice.choice((0, dice.randrange(HOUR_MS)))
+            self._known_from = back + rng.choice((0, rng.randrange(HOUR_MS)))
         self._order(BOOT, (1 << 30) - self._power.randrange(2 * HOUR_MS))  # ticks soon wrap
 
     def _next_cut(self) -> int:
         at = self._now + _STEADY_MS + self._power.randrange(4 * HOUR_MS)
-        # One in four comes as an interval closes, where there is most to break.
+        # One cut in four comes just as an interval closes, which is the riskiest moment.
         return at + -at % self._interval_ms if self._power.random() < 0.25 else at
 
     def _cut(self) -> None:
@@ -117,9 +119,9 @@ class Replay:
         self._boot()
 
     def _step_clock(self) -> None:
-        """Put the clock wrong, or right again."""
-        dice = self._clock
+        """Give the clock an error, or correct the one that it has."""
+        rng = self._clock
         self._latest = max(self._latest, self._now + self._error_ms)
-        size = 6_000 + dice.randrange(dice.choice((2 * HOUR_MS, 120_000)))
-        self._error_ms = 0 if self._error_ms else dice.choice((size, -size))
-        self._step_at = self._now + 1 + dice.randrange((2 if self._error_ms else 8) * HOUR_MS)
+        size = 6_000 + rng.randrange(rng.choice((2 * HOUR_MS, 120_000)))
+        self._error_ms = 0 if self._error_ms else rng.choice((size, -size))
+        self._step_at = self._now + 1 + rng.randrange((2 if self._error_ms else 8) * HOUR_MS)

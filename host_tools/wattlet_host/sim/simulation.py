@@ -24,7 +24,7 @@ from .replay import Replay, Report
 from .rig.device import PUBLISH, RETAIN
 
 FAULTS = ("network", "power", "clock")
-_MAKERS_INTERVAL_S = 3_600  # whichever a maker chose, it ends on the hour
+_MAKERS_INTERVAL_S = 3_600  # every interval that a maker can choose divides an hour
 _MAKERS_HOLD_MS = 5_000  # a PowerMeter's default `silence_ms`
 
 
@@ -86,7 +86,7 @@ class Simulation:
         `poll()` and, if it switches the load, `on`. `tolerance_wh` allows for its meter's errors.
         """
         if not self._entered:
-            raise WattletError("replay inside `with Simulation() as simulation:`")
+            raise WattletError("call replay inside `with Simulation() as simulation:`")
         if build and agent:
             raise WattletError("with build, give the Agent its options yourself")
         if build and self._runtime != "cpython":
@@ -102,7 +102,7 @@ class Simulation:
         name = self._unused(load.device_id())
         self._names.append(name)
         password = self.store.accounts.add(name)
-        plan = {
+        settings = {
             "id": name,
             "rated_w": load.rated_w,
             "export": load.exports,
@@ -111,9 +111,9 @@ class Simulation:
         }
         switchings: list[tuple[int, bool]] = []
         device = (
-            runtimes.OnMicroPython(plan, load, self._compiled, self._heap)
+            runtimes.OnMicroPython(settings, load, self._compiled, self._heap)
             if self._runtime == "micropython"
-            else runtimes.OnCPython(plan, load, build, switchings)
+            else runtimes.OnCPython(settings, load, build, switchings)
         )
 
         def carry(now_ms: int, message: Message) -> list[Message]:

@@ -57,7 +57,7 @@ def from_bytes(data: bytes) -> EnergyUsageInformation:
 
 
 def _pack(index: int, chunk: Readings) -> list[Any]:
-    # Less the durations before it, the start of each of a run of adjoining readings is the same.
+    # Subtract the earlier durations from each start. Readings with no gap then have equal values.
     origins = chunk.start - (np.cumsum(chunk.duration) - chunk.duration)
     message = [READINGS, index, len(chunk), _column(origins), _column(chunk.duration)]
     message.append(_amounts(chunk.value))

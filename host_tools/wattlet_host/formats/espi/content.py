@@ -31,7 +31,7 @@ def _elements(cls: type) -> dict[str, resources.Element]:
 
 class Content:
     def __init__(self, notes: Notes, cost_exponent: int, nested: frozenset[str]) -> None:
-        """`nested` are the names of resources that are read in their own right."""
+        """`nested` names the child resources that are read separately."""
         self._notes = notes
         self._money = Scaled(cost_exponent)
         self._skipped = _ENVELOPE | nested

@@ -1,8 +1,14 @@
-"""Reads Green Button files as they really are.
+"""Reads Green Button files, including the many that break the standard's rules.
 
-A resource finds its parent by the first of these that works: being nested in it, a link of the
-parent's, a path that starts with the parent's, or there being only one parent to have. Blocks with
-no parent become a series of unknown unit, so that no reading is lost.
+A resource's parent is the first of these that exists:
+
+1. The resource that it is nested in.
+2. A resource that links to it.
+3. A resource whose path is the start of its own, or is so from the UsagePoint on.
+4. The only resource of the parent's class in the file.
+5. In a file with no links, the nearest one before it.
+
+Blocks with no parent become a series of unknown unit, so that no reading is lost.
 """
 
 import copy
@@ -83,7 +89,7 @@ class _Resource:
 
 
 def normal(href: str) -> str:
-    """A link without what servers spell in more than one way: host, base, query and slashes."""
+    """A link without the parts that vary between servers: host, base, query and slashes."""
     path = "/" + _HOST_OR_QUERY.sub("", href.strip()[:_MAX_LINK])
     base = _BASE.search(path)
     return "/".join(filter(None, path[base.end() if base else 0 :].split("/")))
@@ -151,7 +157,7 @@ class _Parents:
             self._by_tail[self._tail(resource.path)].append(resource)
 
     def _tail(self, path: str) -> str:
-        """A path from its UsagePoint on: one feed may lead it with a customer or a subscription."""
+        """A path from its UsagePoint on. One feed may have a customer or a subscription before."""
         match = re.search(rf"(?:usagepoint/[^/]+/)?{self._word}/[^/]+", path.lower())
         return match[0] if match else ""
 
@@ -174,12 +180,12 @@ class _Parents:
                 return self._by_tail[tail][0]
         if len(self._stated) == 1 and not (tails and self._tail(self._stated[0].path)):
             return self._stated[0]
-        # With no links at all, the order is the only sign.
+        # With no links at all, only the order shows which is the parent.
         earlier = bisect(self._unlinked, resource.position, key=lambda r: r.position)
         return self._unlinked[earlier - 1] if earlier and not tails else None
 
     def stand_in(self, resource: _Resource, cls: type) -> _Resource:
-        """A parent that the file lacks, at the path that its child names."""
+        """Make a parent that the file lacks, at the path that its child names."""
         link = resource.up or resource.path.rpartition("/")[0]
         match = re.match(rf".*?{self._word}/[^/]+", link, re.IGNORECASE)
         path = match[0] if match else link if cls is MeterReading else ""

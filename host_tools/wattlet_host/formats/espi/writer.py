@@ -117,7 +117,7 @@ class _Series(NamedTuple):
 class Entries:
     """A model's entries, parents first; iterate as often as you like. Only blocks read readings.
 
-    `owner` leads the UsagePoints' paths, as in "Subscription/5". `kinds` picks resources by name.
+    `owner` starts the UsagePoints' paths, as in "Subscription/5". `kinds` picks resources by name.
     A block is published and updated at its end; the other entries are published at the first
     reading and updated at the last, so the same model always gives the same bytes. Blocks are the
     model's, or else local days. Making this object takes one pass over the readings.
@@ -168,7 +168,7 @@ class Entries:
         title = self._losses.text(f"{kind}.name", node.name or "") if node else ""
         content = "".join(f"\n      {element}" for element in xml.values() if element)
         content += "\n    " if content else ""
-        # The rules want a title on every entry; the reader knows this one for no name.
+        # Every entry must have a title. The reader takes this one to mean that there is no name.
         return Entry(kind, path, related, title or kind, self.published, self.updated, content)
 
     def _all(self) -> Iterator[Entry]:

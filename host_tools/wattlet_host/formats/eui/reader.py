@@ -193,7 +193,7 @@ def _written_power(element: Element | None, multiplier: int | None) -> int:
 
 
 def _is_wrapper(value: object) -> bool:
-    """Whether a party says nothing, and is there only because OpenADE's nesting needs one."""
+    """Whether a party is empty, and is there only because OpenADE's nesting needs one."""
     if isinstance(value, Customer | CustomerAgreement):
         return value == type(value)(usage_point_ids=value.usage_point_ids)
     return value == ServiceSupplier()

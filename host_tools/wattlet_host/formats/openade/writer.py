@@ -52,7 +52,7 @@ def write(model: EnergyUsageInformation, losses: Losses) -> Iterator[str]:
 def write_batches(
     model: EnergyUsageInformation, stream: IO[bytes], most: int, losses: Losses
 ) -> None:
-    """A zip whose first batch has all but the readings, and each further one about `most`."""
+    """Write a zip. Its first batch has no readings, and each other one has about `most`."""
     losses.check(model, HOLDS)
     model = _identified(model, losses)
     numbers = itertools.count(1)

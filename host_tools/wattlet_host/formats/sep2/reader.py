@@ -13,7 +13,7 @@ from .writer import SERVICE_KINDS
 ROOTS = ("mirrorusagepointlist", "mirrorusagepoint", "mirrormeterreadinglist", "mirrormeterreading")
 _SERVICES = {number: code for code, number in SERVICE_KINDS.items()}
 _FLAGS = Integer(0, 0xFFFF, "04X")
-# What a server may take, which says nothing of the readings.
+# Settings for the server, which do not describe the readings.
 _CAPACITIES = frozenset(("maxnumberofintervals", "numberofconsumptionblocks", "numberoftoutiers"))
 
 

@@ -41,7 +41,7 @@ def schema() -> str:
 
 
 def check(root: Element, notes: Notes) -> None:
-    """What the schema cannot say."""
+    """Check the rules that a schema cannot express."""
     if folded(root.tag).endswith("list") and root.get("results", "").strip() != str(len(root)):
         notes.fault("results is not the number of items in the list", line(root))
     typed = set()

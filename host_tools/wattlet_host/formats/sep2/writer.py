@@ -132,7 +132,7 @@ class Mirror:
             if isinstance(value, int) and value in defined:
                 xml += leaf(name, value)
             elif name == "accumulationBehaviour" and value is not None:
-                # Left out, it would make a register look like intervals.
+                # Without it, a register would be read as intervals.
                 self._losses.change(label, "given as summation")
                 xml += leaf(name, codes.SUMMATION)
             elif value is not None:

@@ -10,7 +10,7 @@ MAX_DURATION = 2**32 - 1
 
 
 def fit_multiplier(survey: Survey, multiplier: int, lowest: int, highest: int) -> int:
-    """The multiplier nearest to the series' own at which its values are whole and fit."""
+    """The multiplier, nearest to the series' own, at which its values are whole and fit."""
     wanted = multiplier + max(survey.exponent, survey.magnitude)
     return min(max(wanted, lowest), highest)
 

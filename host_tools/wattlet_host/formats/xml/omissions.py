@@ -25,31 +25,38 @@ class Timing:
 def fill_block(
     block: Timing, start: int | None, duration: int | None, interval_length: int | None
 ) -> int | None:
-    """Readings with no start follow one another from the block's. Gives one that still has none."""
+    """Readings with no start follow one another, from the start of their block.
+
+    Returns the index of a reading whose start cannot be worked out, or None.
+    """
     count = len(block.start)
     if not count:
         return None
     step = interval_length or (duration or 0) // count
-    untimed, endless = block.start == ABSENT, block.duration == ABSENT
+    no_start, no_duration = block.start == ABSENT, block.duration == ABSENT
     if count == 1 and step and not interval_length:
-        block.duration[endless] = step
-    if not untimed.any():
+        block.duration[no_duration] = step
+    if not no_start.any():
         return None
-    block.duration[untimed & endless] = step
+    block.duration[no_start & no_duration] = step
     lengths = np.where(block.duration == ABSENT, step, block.duration)
     offsets = np.cumsum(lengths) - lengths
     if (block.place != ABSENT).all():
         offsets = np.minimum(block.place - block.place.min(), 2**20) * step
     has_end = block.end != ABSENT
-    adrift = untimed & ~has_end
-    if adrift.any() and (start is None or (count > 1 and not lengths.all())):
-        return int(np.argmax(adrift))
-    block.start[untimed] = np.where(has_end, block.end - lengths, (start or 0) + offsets)[untimed]
+    no_time = no_start & ~has_end
+    if no_time.any() and (start is None or (count > 1 and not lengths.all())):
+        return int(np.argmax(no_time))
+    block.start[no_start] = np.where(has_end, block.end - lengths, (start or 0) + offsets)[no_start]
     return None
 
 
 def fill_durations(series: Timing, interval_length: int | None) -> int:
-    """Each lasts the interval length or the usual spacing, or until the next. Gives how many."""
+    """Fill in missing durations, and return how many there were.
+
+    A reading lasts until the next one starts. Before a gap or at the end, it lasts the interval
+    length, or the median spacing if that is not given.
+    """
     missing = series.duration == ABSENT
     if not missing.any():
         return 0

@@ -1,6 +1,6 @@
 """Parses XML safely, in one pass.
 
-Readings are taken out of the tree as they arrive and kept in columns (see `xmlrows`). What stays is
+Readings are taken out of the tree as they arrive and kept in columns (see rows.py). What stays is
 a small skeleton, which each format's reader then walks. Elements are known by their local name in
 lower case, since real files use any prefix and any case.
 """
@@ -65,7 +65,7 @@ def line(element: Element) -> int | None:
 
 
 class Visitor:
-    """Is shown each element that holds readings, while it grows and when it is whole."""
+    """Is called for each element that holds readings: as it is parsed, and when it is complete."""
 
     def feed(self, text: str, push: Push) -> None:
         push(text)
@@ -75,7 +75,7 @@ class Visitor:
 
 
 def _document(source: Source) -> Iterator[str]:
-    """The text, less its declaration and anything pasted above that."""
+    """The text, without its XML declaration and any line that a browser put above that."""
     for index, text in enumerate(text_blocks(source)):
         if not index and (prolog := _PROLOG.match(text)):
             text = "\n" * prolog[0].count("\n") + text[prolog.end() :]

@@ -1,8 +1,8 @@
 """The readings of an XML document, in any of the formats, gathered into columns.
 
-Runs of like readings are taken from the text (see `xmlruns`), and the others from the tree. Text is
-turned into numbers many blocks at a time, because numpy's cost per call would outweigh its gain on
-a block of a day.
+Runs of similar readings are taken from the text (see runs.py), and the others from the tree.
+Text is turned into numbers many blocks at a time, because a numpy call on a single day's block
+costs more than it saves.
 """
 
 from bisect import bisect_right
@@ -96,7 +96,7 @@ class Rows(Visitor):
             container = push(text[fed : run.start])
             before = _last_child(container)
             fed = run.second
-            # It may be in a comment, or in an element that holds no series.
+            # The run may be in a comment, or in an element that holds no series.
             if push(text[run.start : fed]) is not container or container is None:
                 continue
             first = _last_child(container)
@@ -115,7 +115,7 @@ class Rows(Visitor):
         first = next((e for e in container if folded(e.tag) in _READINGS), None)
         if first is not None and (whole or first.getnext() is not None):
             if not whole and (at := container.index(first)) > _FEW:
-                # Set aside, what comes before the readings is not walked again at each visit.
+                # Move the elements before the readings aside, so that later visits skip them.
                 self._aside[container] += container[:at]
                 del container[:at]
             self._take_each(container, whole)
@@ -131,7 +131,7 @@ class Rows(Visitor):
             self._convert()
 
     def finish(self, root: Element) -> None:
-        """Take the readings of elements that were not shown during the parse."""
+        """Take the readings of the elements that the parser did not visit."""
         readings = [e for e in root.iter() if folded(e.tag) in _READINGS]
         for parent in dict.fromkeys(reading.getparent() for reading in readings):
             if parent is not None:
@@ -165,7 +165,7 @@ class Rows(Visitor):
         return [container for container in self._spans if self.count(container)]
 
     def _names(self, shape: Shape, reading: Element) -> list[str] | None:
-        """The reading's name and its values' names, unless it needs more care than a run gets."""
+        """The names of a reading and its values. None if it cannot be read as part of a run."""
         if shape not in self._shape_names:
             parts = (e for p in reading for e in _parts(p))
             names = [local(e.tag) for e in parts if e.text and not len(e)]
