@@ -12,7 +12,8 @@ from tests.support import needs
 
 
 def run(*command, **options):
-    environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}
+    unset = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")  # or each command would compile numpy again
+    environment = {k: v for k, v in os.environ.items() if k not in unset}
     return subprocess.run(command, capture_output=True, text=True, env=environment, **options)
 
 

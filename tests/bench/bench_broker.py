@@ -13,13 +13,13 @@ from tests.support import needs
 from tests.support.servers import HubProcess, wait_for
 from wattlet_host.store import open_store
 
-SIZES = (100, 300, 1_000, 3_000, 10_000)
-PRESENT_S = 10  # how often each device sends present values, by default
+# amqtt compares every message with every subscription, so the time grows as the square of these.
+SIZES = (100, 300, 1_000, 2_000)
 
 
 def figures():
     most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 2 * SIZES[-1]), most))
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 4 * SIZES[-1]), most))
     for devices in SIZES:
         seconds, cpu_s, megabytes = measure(devices)
         yield Figure(
@@ -28,8 +28,6 @@ def figures():
             "s",
             beside=f"{cpu_s:.2f} s of the hub's CPU, and {megabytes:.0f} MB",
         )
-        if cpu_s > PRESENT_S / 4:  # the next size could not keep up with present values
-            break
 
 
 def measure(devices):
