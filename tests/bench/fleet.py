@@ -25,7 +25,9 @@ def loads():
             packed = needs.shared(f"data/loads/{entry['file']}").read_bytes()
             lines = gzip.decompress(packed).decode().splitlines()[1:]
             watts = np.nan_to_num([float(line.split(",")[1] or 0) for line in lines])
-            found.append(np.abs(watts * 2.5).round().clip(0, _MOST).astype(np.int64))
+            amounts = np.abs(watts * 2.5)
+            amounts *= min(1, _MOST / amounts.max())  # a whole building's is scaled to fit a plug
+            found.append(amounts.round().astype(np.int64))
     return found
 
 

@@ -13,6 +13,7 @@ import logging
 import secrets
 import ssl
 import threading
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -155,6 +156,14 @@ class EmbeddedBroker:
         self._loop.call_soon_threadsafe(self._loop.stop)
         self._thread.join()
         self._loop.close()
+
+    def disconnect(self, accounts: Collection[str]) -> None:
+        """End the connections of those accounts. They may connect again."""
+        asyncio.run_coroutine_threadsafe(self._disconnect_all(set(accounts)), self._loop).result()
+
+    async def _disconnect_all(self, accounts: set[str]) -> None:
+        chosen = [each for each in self._amqtt.clients.values() if each.account.name in accounts]
+        await asyncio.gather(*map(self._disconnect, chosen))
 
     async def _start(self) -> None:
         self._amqtt = _Amqtt()

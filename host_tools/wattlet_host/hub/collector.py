@@ -46,6 +46,7 @@ class Collector:
         self.failure: str | None = None  # why the store last refused, until it works again
         self.waiting: list[tuple[str, messages.Message]] = []
         self._ingest = Ingest(store.db)
+        self.receipts = self._ingest.receipts
         self._clock = clock
         self._buckets: dict[str, Bucket] = {}
 
@@ -61,17 +62,17 @@ class Collector:
     def commit(self) -> list[tuple[str, bytes]]:
         """Store all that is waiting. Returns the topic and payload of each acknowledgement."""
         waiting, self.waiting = self.waiting, []
-        if not waiting:
-            return []
         try:
             outcome = self._ingest.commit(waiting, self._clock())
         except StoreError as error:
+            if not waiting:
+                return []  # only the look for a restore failed, and that is repeated
             self.counts["unstored"] += len(waiting)
             if self.failure != str(error):
                 log.error("%s; devices keep their readings until the store works again", error)
             self.failure = str(error)
             return []
-        if self.failure:
+        if self.failure and waiting:
             log.warning("the store works again")
             self.failure = None
         counts = self.counts

@@ -15,7 +15,9 @@ from paho.mqtt import client as mqtt
 from wattlet.ports.paho_link import turn
 
 from ..net.mqtt import Address
+from ..store.cursors import Cursor
 from .collector import FILTERS, Collector
+from .restores import RECEIPT_TOPIC, decode_receipt, encode_receipt
 
 log = logging.getLogger(__name__)
 
@@ -25,16 +27,29 @@ _RECONNECT_S = 1
 
 
 class Connection:
-    """With a `group`, the broker gives each message to just one of the hubs that name it."""
+    """With a `group`, the broker gives each message to just one of the hubs that name it.
+
+    An `outside` broker outlives this hub, and is given its latest receipt to keep.
+    """
 
     def __init__(
-        self, address: Address, collector: Collector, *, group: str | None, ca: Path | None = None
+        self,
+        address: Address,
+        collector: Collector,
+        *,
+        group: str | None,
+        ca: Path | None = None,
+        outside: bool = False,
     ) -> None:
         self.subscribed = threading.Event()
         self.failure: str | None = None  # why there is no connection
         self._address = address
         self._collector = collector
         self._filters = [(f"$share/{group}/{f}" if group else f, 0) for f in FILTERS]
+        if outside:
+            self._filters.insert(0, (RECEIPT_TOPIC, 0))  # first, to come before any batch
+        self._outside = outside
+        self._receipt: Cursor | None = None  # the last that the broker was given
         self._outbox: deque[tuple[str, bytes, bool]] = deque(maxlen=1_000)
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="collector", daemon=True)
@@ -79,7 +94,12 @@ class Connection:
                 break
             self._heard = False
             code = client.loop_read()
-        for topic, payload in self._collector.commit():
+        acknowledgements = self._collector.commit()
+        receipt = self._collector.receipts.latest
+        if self._outside and receipt and receipt != self._receipt and self.subscribed.is_set():
+            client.publish(RECEIPT_TOPIC, encode_receipt(receipt), retain=True)
+            self._receipt = receipt
+        for topic, payload in acknowledgements:
             client.publish(topic, payload)
         if code:
             raise ConnectionError(mqtt.error_string(code).rstrip("."))
@@ -99,11 +119,15 @@ class Connection:
             log.warning("connected to %s", self._address)
         self.failure = None
         self._was_connected = True
+        self._receipt = None  # the broker may have been restarted
         self.subscribed.set()
 
     def _received(self, _client: mqtt.Client, _data: Any, message: mqtt.MQTTMessage) -> None:
         self._heard = True
-        self._collector.offer(message.topic, bytes(message.payload))
+        if message.topic != RECEIPT_TOPIC:
+            self._collector.offer(message.topic, bytes(message.payload))
+        elif message.retain and (receipt := decode_receipt(message.payload)):
+            self._collector.receipts.inherit(receipt)
 
     def _failed(self, cause: str) -> None:
         failure = f"no connection to {self._address}: {cause}"

@@ -1,5 +1,6 @@
 """A running hub: a broker of its own or an outside one, the collector, and recurring jobs."""
 
+import logging
 import secrets
 import ssl
 import time
@@ -10,12 +11,17 @@ from typing import Self
 
 from ..errors import WattletError
 from ..net.mqtt import Address
-from ..store import Store
+from ..store import Store, recalls
 from .collector import Collector
 from .connection import Connection
 from .jobs import Jobs
+from .restores import disconnector
+
+log = logging.getLogger(__name__)
 
 _CONNECT_S = 10
+_RECALLS = 2_000  # at one turn of the job, which must end before its lease does
+_TAKEOVER_S = 0.3  # enough for the hub to notice that its own connection has ended
 _HINTS = {
     "CERTIFICATE_VERIFY_FAILED": "give its authority with --broker-ca, and a host that it names",
     "refused the hub": "after `wattlet client add NAME --hub`, run `wattlet mosquitto` and reload",
@@ -54,6 +60,7 @@ class Hub:
         self._tls = tls
         self._limited = limited
         self._running = ExitStack()
+        self._disconnect: Callable[[list[str]], None] = self._disconnect_outside
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
         self._connection.publish(topic, payload, retain)
@@ -67,7 +74,9 @@ class Hub:
             address = self._outside_broker() if self._outside else self._start_broker(running)
             self._note_revoked()
             group = self._group() if self._outside and self.store.db.shared else None
-            connection = Connection(address, self.collector, group=group, ca=self._broker_ca)
+            connection = Connection(
+                address, self.collector, group=group, ca=self._broker_ca, outside=self._outside
+            )
             self._connection = connection
             connection.start()
             running.callback(connection.stop)
@@ -79,6 +88,7 @@ class Hub:
                     raise WattletError("; ".join([failure, *hints]))
             running.callback(self.jobs.stop)
             self.jobs.every(2, "revocations", self._note_revoked, leased=False)
+            self.jobs.every(1, "recalls", self._recall)
             self.jobs.every(86_400, "pruning", lambda: self.store.projections.prune(self.clock()))
             self._running = running.pop_all()
         return self
@@ -111,8 +121,32 @@ class Hub:
         broker = EmbeddedBroker(self.store, host, port, self._tls, limited=self._limited)
         broker.start()
         running.callback(broker.stop)
+        self._disconnect = broker.disconnect
         self.address = Address(host, broker.port, tls=bool(self._tls))
         return Address("127.0.0.1", broker.hub_port, HUB_USER, broker.hub_password)
+
+    def _recall(self) -> None:
+        """Make devices connect again after a restore, so that they ask for their cursors."""
+        if names := recalls.due(self.store.db, _RECALLS):
+            self._disconnect(names)
+            recalls.done(self.store.db, names)
+
+    def _disconnect_outside(self, names: list[str]) -> None:
+        connected = self._connection.subscribed
+        if not connected.is_set():
+            raise WattletError(f"waiting for {self.address}")
+        disconnect = disconnector(self.address, self._broker_ca)
+        disconnect(names[0])
+        time.sleep(_TAKEOVER_S)
+        if not connected.is_set():  # the broker sets client ids itself, so it took the hub's
+            log.error(
+                "%s does not let the hub disconnect devices; use its port for hubs."
+                " For now, restart that broker, so that devices send what the store lacks",
+                self.address,
+            )
+            return
+        for name in names[1:]:
+            disconnect(name)
 
     def _note_revoked(self) -> None:
         self.collector.revoked = self.store.accounts.revoked()

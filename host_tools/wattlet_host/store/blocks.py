@@ -16,7 +16,7 @@ A writer must hold its devices' rows, so that nobody else changes their blocks m
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import compress, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ from .database import Database, Row
 
 DAY = 86_400
 BLOCK_READINGS = 128  # at most; a longer block would make every new reading dearer to add
+_SUMMABLE = 2**55  # a block of smaller values has a total that fits in 64 bits
 
 Integers = NDArray[np.int64]
 
@@ -34,12 +35,30 @@ SELECT b.device, b.channel, day, start, duration, readings, qualities
 FROM {{given}} CROSS JOIN reading_block b
 WHERE b.device = given.device AND b.channel = given.channel AND start >= day AND start < day + {DAY}
 """
+# Adds one reading to the block that it continues, if that day has nothing later.
+_APPEND = f"""
+UPDATE reading_block
+SET readings = readings + 1, amounts = amounts || ',' || :value, total = total + :value,
+    highest = CASE WHEN :value > highest THEN :value ELSE highest END
+WHERE device = :device AND channel = :channel AND start >= :day AND start < :start
+AND duration = :duration AND start + readings * duration = :start AND readings < {BLOCK_READINGS}
+AND NOT EXISTS (
+    SELECT 1 FROM reading_block b
+    WHERE device = :device AND channel = :channel AND start >= :day AND start < :next_day
+    AND start + (readings - 1) * duration >= :start
+)
+"""
 _EXTEND = """
-INSERT INTO reading_block (device, channel, start, duration, readings, amounts, qualities)
-SELECT device, channel, start, duration, readings, amounts, qualities FROM {given} WHERE true
+INSERT INTO reading_block
+    (device, channel, start, duration, readings, amounts, qualities, total, highest)
+SELECT device, channel, start, duration, readings, amounts, qualities, total, highest
+FROM {given} WHERE true
 ON CONFLICT (device, channel, start) DO UPDATE
 SET readings = excluded.readings, qualities = excluded.qualities,
-    amounts = reading_block.amounts || ',' || excluded.amounts
+    amounts = reading_block.amounts || ',' || excluded.amounts,
+    total = reading_block.total + excluded.total,
+    highest = CASE WHEN excluded.highest > reading_block.highest
+        THEN excluded.highest ELSE reading_block.highest END
 """
 _STORED = """
 SELECT 0, start, duration, readings, amounts, qualities FROM reading_block
@@ -94,7 +113,7 @@ class _SeriesDay(NamedTuple):
 
 
 class _Extension(NamedTuple):
-    """A block's new length and qualities, and the amounts to put after any that it has."""
+    """A block's new length and qualities, and the amounts to add, with their total and highest."""
 
     device: int
     channel: int
@@ -103,6 +122,8 @@ class _Extension(NamedTuple):
     readings: int
     amounts: str
     qualities: str
+    total: int
+    highest: int
 
 
 @dataclass(slots=True)
@@ -120,6 +141,12 @@ class _Block:
             self.qualities = ",".join(listed + zeros + [str(quality)] * len(values))
         self.added += values
         self.readings += len(values)
+
+    def extension(self, device: int, channel: int) -> _Extension:
+        highest = max(max(self.added), -min(self.added))
+        total = sum(self.added) if highest < _SUMMABLE else 0
+        head = (device, channel, self.start, self.duration, self.readings)
+        return _Extension(*head, _text(self.added), self.qualities, total, highest)
 
 
 class _Day:
@@ -176,6 +203,49 @@ class _Day:
 
 def write(db: Database, runs: Iterable[Run]) -> int:
     """Store readings, inside the caller's transaction. Returns how many were new."""
+    changed: set[int] = set()
+    appended, others = _append(db, runs, changed)
+    merged = _merge(db, others, changed)
+    note_changed(db, changed)
+    return appended + merged
+
+
+def _append(db: Database, runs: Iterable[Run], changed: set[int]) -> tuple[int, list[Run]]:
+    """The quick way for nearly all live readings: one, with no flag, that continues its block.
+
+    Returns how many were stored so, and the other runs in order. Adds their days to `changed`.
+    """
+    tried, rows, others = [], [], []
+    seen: set[tuple[int, int]] = set()  # only a series' first run is tried, to keep their order
+    for run in runs:
+        device, channel, start, duration, values, quality = run
+        day = midnight(start)
+        inside_day = day < start <= day + DAY - duration
+        plain = len(values) == 1 and not quality and 0 <= values[0] < _SUMMABLE
+        if plain and inside_day and (device, channel) not in seen:
+            tried.append(run)
+            rows.append(
+                {
+                    "device": device,
+                    "channel": channel,
+                    "day": day,
+                    "next_day": day + DAY,
+                    "start": start,
+                    "duration": duration,
+                    "value": values[0],
+                }
+            )
+        else:
+            others.append(run)
+        seen.add((device, channel))
+    stored = db.update_each(_APPEND, rows)
+    changed.update(midnight(run.start) for run in compress(tried, stored))
+    missed = [run for run, done in zip(tried, stored, strict=True) if not done]
+    return sum(stored), missed + others
+
+
+def _merge(db: Database, runs: list[Run], changed: set[int]) -> int:
+    """The way for any runs. Returns how many readings were new, and adds to `changed`."""
     daily = [pair for run in runs for pair in _by_day(run)]
     days = {key: _Day() for key, _ in daily}
     for device, channel, day_start, *head in db.rows_for(_HEADS, list(days)):
@@ -183,7 +253,6 @@ def write(db: Database, runs: Iterable[Run]) -> int:
 
     new = 0
     repeated: dict[_SeriesDay, list[Run]] = {}
-    changed: set[int] = set()
     for key, run in daily:
         day = days[key]
         for taken, part in day.split(run):
@@ -196,17 +265,14 @@ def write(db: Database, runs: Iterable[Run]) -> int:
     db.run_for(
         _EXTEND,
         [
-            _Extension(
-                device, channel, b.start, b.duration, b.readings, _text(b.added), b.qualities
-            )
+            block.extension(device, channel)
             for (device, channel, _), day in days.items()
-            for b in day.blocks
-            if b.added
+            for block in day.blocks
+            if block.added
         ],
     )
     for key, parts in repeated.items():
         _keep_conflicts(db, key, parts)
-    note_changed(db, changed)
     return new
 
 

@@ -59,10 +59,25 @@ class Database(ABC):
         """Run a statement for each row, in order. A mapping's parameters are marked `:name`."""
         if not rows:
             return 0
+        sql = self._translate(sql, named=not isinstance(rows[0], Sequence))
+        if len(rows) == 1:
+            with self._borrowed() as connection:
+                return int(connection.execute(sql, rows[0]).rowcount)
         with self.transaction(), self._borrowed() as connection:
             cursor = connection.cursor()
-            cursor.executemany(self._translate(sql, named=not isinstance(rows[0], Sequence)), rows)
+            cursor.executemany(sql, rows)
             return int(cursor.rowcount)
+
+    def update_each(self, sql: str, rows: Sequence[Mapping[str, Any]]) -> list[bool]:
+        """Run an UPDATE for each row, inside a transaction. Says for each if it changed anything.
+
+        Its WHERE must begin a line, and no two rows may choose the same row of the table.
+        Parameters are integers or text.
+        """
+        if not rows:
+            return []
+        with self._borrowed() as connection:
+            return self._update_each(connection, sql, rows)
 
     def run_for(self, sql: str, given: Sequence[NamedTuple]) -> int:
         """Run one statement on the table `given`. Returns how many rows changed."""
@@ -106,6 +121,10 @@ class Database(ABC):
         """Keep others who ask for `name` waiting until this transaction ends."""
 
     @abstractmethod
+    def lock_devices(self, devices: Sequence[int]) -> None:
+        """Lock their rows in order, before changing them in any order, so as never to deadlock."""
+
+    @abstractmethod
     def has_table(self, name: str) -> bool: ...
 
     @abstractmethod
@@ -137,6 +156,12 @@ class Database(ABC):
 
     @abstractmethod
     def _execute_for(self, connection: Any, sql: str, given: Sequence[NamedTuple]) -> Any: ...
+
+    def _update_each(
+        self, connection: Any, sql: str, rows: Sequence[Mapping[str, Any]]
+    ) -> list[bool]:
+        cursor, sql = connection.cursor(), self._translate(sql, named=True)
+        return [cursor.execute(sql, row).rowcount > 0 for row in rows]
 
     def _commit(self, connection: Any) -> None:
         connection.execute("COMMIT")

@@ -8,23 +8,27 @@
 """
 
 import json
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..wire.messages import Batch, Descriptor, Message, Present, Projection, Status
-from . import blocks
+from . import blocks, cursors
 from .blocks import Run
+from .cursors import Cursor, Journal
 from .database import Database, StoreError
 from .devices import Devices
 from .layouts import Layout, Layouts
-from .recalls import Recalls, State
+from .recalls import Receipts, recall_strangers
 
-log = logging.getLogger(__name__)
-
-_SEEN = "UPDATE device SET seen_ms = coalesce(:seen_ms, seen_ms) WHERE id = :id AND name = :name"
-_PRESENT = "UPDATE device SET present_ms = :now_ms, present = :present WHERE id = :id"
+_SEEN = """
+UPDATE device SET seen_ms = coalesce(nullif(:seen_ms, 0), seen_ms)
+WHERE id = :id AND name = :name
+"""
+_PRESENT = """
+UPDATE device SET present_ms = :now_ms, present = :present
+WHERE id = :id
+"""
 _ONLINE = "UPDATE device SET connection = :connection, left_ms = NULL WHERE id = :id"
 # The will of an old connection can come after the next one has opened.
 _OFFLINE = """
@@ -37,14 +41,6 @@ VALUES (:device, :position, :issued, :start, :step_s, :exponent, :amounts, :plan
 ON CONFLICT (device, position, issued) DO UPDATE
 SET start = excluded.start, step_s = excluded.step_s, exponent = excluded.exponent,
     amounts = excluded.amounts, planned = excluded.planned
-"""
-_CURSORS = """
-SELECT j.device, j.journal, lacks FROM {given} CROSS JOIN journal j
-WHERE j.device = given.device AND j.journal = given.journal
-"""
-_MOVE_CURSORS = """
-INSERT INTO journal (device, journal, lacks) SELECT device, journal, lacks FROM {given} WHERE true
-ON CONFLICT (device, journal) DO UPDATE SET lacks = excluded.lacks
 """
 
 
@@ -60,17 +56,7 @@ class Outcome:
     answers: list[Answer] = field(default_factory=list)
     readings: int = 0  # that were new
     refused: int = 0  # messages at odds with their descriptor, or past a limit
-
-
-class _Journal(NamedTuple):
-    device: int
-    journal: int
-
-
-class _Cursor(NamedTuple):
-    device: int
-    journal: int
-    lacks: int
+    receipt: Cursor | None = None  # one of the cursors that moved
 
 
 class _Register(NamedTuple):
@@ -106,106 +92,78 @@ class Ingest:
     """For one thread."""
 
     def __init__(self, db: Database) -> None:
-        self.commits = 0  # the most that the database is known to have had; see recalls.py
+        self.receipts = Receipts(db)
         self._db = db
         self._devices = Devices(db)
         self._layouts = Layouts(db)
-        self._recalls = Recalls(db)
         self._keys: dict[str, int] = {}
-        self._restored_at_commit = 0
+        self._claimants: set[int] = set()  # devices whose claim to have a cursor has been checked
 
     def commit(self, messages: Sequence[tuple[str, Message]], now: float) -> Outcome:
-        """Store each device's message. Once this returns, all of them are durable."""
-        try:
-            return self._commit(messages, int(now * 1000))
-        except _StaleError:
-            return self._commit(messages, int(now * 1000))
+        """Store each device's message. Once this returns, all of them are durable.
 
-    def notice_restore(self) -> None:
-        """Recall every device, if the database has lost commits."""
-        commits = self.commits
-        if self._recalls.state().commits < commits and self._recalls.recall_all_if_behind(commits):
-            log.warning(
-                "%s has been restored from a backup, or is new; devices will send what it lacks."
-                " Revocations and other changes made after the backup are undone",
-                self._db.name,
-            )
+        Call it with none too, since it also looks for signs of a restore.
+        """
+        if self.receipts.notice_restore():
+            self._forget()
+        if not messages:
+            return Outcome()
+        try:
+            outcome = self._commit(messages, int(now * 1000))
+        except _StaleError:
+            outcome = self._commit(messages, int(now * 1000))
+        if outcome.receipt:
+            self.receipts.add(outcome.receipt)
+        return outcome
 
     def _commit(self, messages: Sequence[tuple[str, Message]], now_ms: int) -> Outcome:
         try:
-            state = self._recalls.state()
-            if state.commits < self.commits:
-                self.notice_restore()
-                state = self._recalls.state()
-            if state.restored_at_commit != self._restored_at_commit:
-                self._restored_at_commit = state.restored_at_commit
-                self._forget()
-            for name in sorted({name for name, _ in messages} - self._keys.keys()):
+            for name in sorted({name for name, _ in messages if name not in self._keys}):
                 self._keys[name] = self._devices.key(name)
-            commits = state.commits
             with self._db.transaction():
                 self._lock_devices(messages, now_ms)
-                recalled = self._recalled(messages, state)
-                outcome = self._write(messages, now_ms, recalled)
-                if any(isinstance(message, Batch | Descriptor) for _, message in messages):
-                    commits = self._recalls.count_commit()
-            self.commits = max(self.commits, commits)
-            return outcome
+                return self._write(messages, now_ms)
         except BaseException:
             self._forget()  # it may have been rolled back
             raise
 
     def _forget(self) -> None:
         self._keys.clear()
+        self._claimants.clear()
         self._layouts.forget()
 
     def _lock_devices(self, messages: Sequence[tuple[str, Message]], now_ms: int) -> None:
         """Also notes when each was last heard from."""
-        seen_ms: dict[str, int | None] = {}
+        seen_ms: dict[str, int] = {}
         for name, message in messages:
-            if isinstance(message, Batch | Present) or (
+            if isinstance(message, (Batch, Present)) or (
                 isinstance(message, Status) and message.online
             ):
                 seen_ms[name] = now_ms
             else:  # it may be a copy that the broker retained long ago
-                seen_ms.setdefault(name, None)
-        rows = [
-            {"id": self._keys[name], "name": name, "seen_ms": seen_ms[name]}
-            for name in sorted(seen_ms, key=self._keys.__getitem__)
-        ]
-        if self._db.run_many(_SEEN, rows) != len(rows):
+                seen_ms.setdefault(name, 0)
+        keys = self._keys
+        self._db.lock_devices([keys[name] for name in seen_ms])
+        rows = [{"id": keys[name], "name": name, "seen_ms": ms} for name, ms in seen_ms.items()]
+        if not all(self._db.update_each(_SEEN, rows)):
             raise _StaleError(f"{self._db.name}: a device was deleted while it was sending")
 
-    def _recalled(self, messages: Sequence[tuple[str, Message]], state: State) -> set[int]:
-        """Those of the senders that may believe in a cursor from before a restore."""
-        if state.restored_at_commit:
-            self._recalls.recall_strangers(
-                {
-                    self._keys[name]
-                    for name, message in messages
-                    if isinstance(message, Present) and "backlog" in message.health
-                }
-            )
-        elif not state.any_recalled:
-            return set()
-        return self._recalls.among({self._keys[name] for name, _ in messages})
-
-    def _write(
-        self, messages: Sequence[tuple[str, Message]], now_ms: int, recalled: set[int]
-    ) -> Outcome:
+    def _write(self, messages: Sequence[tuple[str, Message]], now_ms: int) -> Outcome:
         db = self._db
         outcome = Outcome()
-        batches, presents, projections = [], [], []
+        batches, projections, claims = [], [], []
+        presents = {}  # each device's last
         for name, message in messages:
             device = self._keys[name]
             match message:
                 case Batch():
                     batches.append((name, message))
                 case Present(demands=demands, totals=totals, health=health):
-                    if device in recalled:
-                        health = {key: value for key, value in health.items() if key != "backlog"}
+                    if "backlog" in health and device not in self._claimants:
+                        self._claimants.add(device)
+                        claims.append(Journal(device, message.journal))
                     present = json.dumps([demands, totals, health])
-                    presents.append({"id": device, "now_ms": now_ms, "present": present})
+                    presents[device] = {"id": device, "now_ms": now_ms, "present": present}
                 case Descriptor():
                     outcome.refused += not self._layouts.put(device, message)
                 case Status(online=online, connection=connection):
@@ -213,25 +171,24 @@ class Ingest:
                     db.run_many(_ONLINE if online else _OFFLINE, [status])
                 case Projection() if message.values:
                     projections.append(_projection(device, message))
-        db.run_many(_PRESENT, presents)
+        db.update_each(_PRESENT, list(presents.values()))
         db.run_many(_PROJECTION, projections)
-        self._recalls.end(recalled & {self._keys[name] for name, _ in batches})
         self._write_batches(batches, now_ms // 1000, outcome)
+        recall_strangers(db, claims)
         return outcome
 
     def _write_batches(self, batches: list[tuple[str, Batch]], now: int, outcome: Outcome) -> None:
         db = self._db
-        journals = [_Journal(self._keys[name], batch.journal) for name, batch in batches]
-        stored = {
-            (device, journal): lacks for device, journal, lacks in db.rows_for(_CURSORS, journals)
-        }
-        cursors: dict[_Journal, int] = {}
+        journals = [Journal(self._keys[name], batch.journal) for name, batch in batches]
+        lacks = cursors.read(db, journals)
+        changed: dict[Journal, Cursor] = {}
         runs: list[Run] = []
         registers: list[_Register] = []
         events: list[_Event] = []
         losses: list[_Loss] = []
         for (name, batch), journal in zip(batches, journals, strict=True):
-            cursor = cursors.get(journal, stored.get(journal, 0))
+            before = lacks.get(journal)
+            cursor = before or 0
             layout = self._layouts.get(journal.device, batch.journal, batch.revision)
             if layout:
                 try:
@@ -248,10 +205,14 @@ class Ingest:
                         losses.append(_Loss(*journal, first_lost, end - first_lost, cause, now))
                 if batch.first <= cursor:
                     cursor = max(cursor, batch.first + batch.count)
-            cursors[journal] = cursor
+            if cursor != before:
+                lacks[journal] = cursor
+                changed[journal] = Cursor(*journal, cursor)
+                if cursor:
+                    outcome.receipt = changed[journal]
             outcome.answers.append(Answer(name, batch, cursor, None if layout else batch.revision))
 
-        db.run_for(_MOVE_CURSORS, [_Cursor(*key, lacks) for key, lacks in cursors.items()])
+        cursors.write(db, list(changed.values()))
         self._insert_new("register", registers)
         self._insert_new("event", events)
         self._insert_new("loss", losses)

@@ -7,7 +7,7 @@ import selectors
 import shutil
 import subprocess
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +18,7 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from .database import Database, StoreError
 
 _PARTITIONS = 16
+_NAMED = re.compile(r"(?<!:):(\w+)")  # a parameter, not a cast
 # Left alone, each end waits two hours for a machine that has lost power, and the server holds
 # that hub's locks meanwhile. These give up after 30 s.
 _CLIENT = {
@@ -53,6 +54,11 @@ class Postgres(Database):
 
     def lock(self, name: str) -> None:
         self.run("SELECT pg_advisory_xact_lock(?)", zlib.crc32(name.encode()))
+
+    def lock_devices(self, devices: Sequence[int]) -> None:
+        if len(devices) > 1:
+            lock = "SELECT FROM device WHERE id = ANY(?::bigint[]) ORDER BY id FOR NO KEY UPDATE"
+            self.run(lock, _array(devices))
 
     def has_table(self, name: str) -> bool:
         # Unlike to_regclass, a query sees what was committed while this waited for a lock.
@@ -115,9 +121,23 @@ class Postgres(Database):
         return connection
 
     def _execute_for(self, connection: Any, sql: str, given: Sequence[NamedTuple]) -> Any:
-        columns = [list(column) for column in zip(*given, strict=True)]
+        if len(given) == 1:
+            return connection.execute(_with_given(sql, type(given[0]), one=True), given[0])
+        columns = [_array(column) for column in zip(*given, strict=True)]
         # Never prepared: a plan that was made while a table was small would go on scanning it.
         return connection.execute(_with_given(sql, type(given[0])), columns, prepare=False)
+
+    def _update_each(
+        self, connection: Any, sql: str, rows: Sequence[Mapping[str, Any]]
+    ) -> list[bool]:
+        if len(rows) == 1:
+            return super()._update_each(connection, sql, rows)
+        names = tuple(rows[0])
+        columns = [_array([row[name] for row in rows]) for name in names]
+        sql = _for_all(sql, names, tuple(map(type, rows[0].values())))
+        found = connection.execute(sql, columns, prepare=False).fetchall()
+        changed = {number for (number,) in found}
+        return [number in changed for number in range(1, len(rows) + 1)]
 
     def _commit(self, connection: Any) -> None:
         # After a failed statement, COMMIT rolls back and raises nothing.
@@ -139,11 +159,36 @@ class Postgres(Database):
 @functools.lru_cache(maxsize=512)
 def _marked(sql: str, named: bool = False) -> str:
     sql = sql.replace("%", "%%")
-    return re.sub(r"(?<!:):(\w+)", r"%(\1)s", sql) if named else sql.replace("?", "%s")
+    return _NAMED.sub(r"%(\1)s", sql) if named else sql.replace("?", "%s")
 
 
 @functools.lru_cache(maxsize=64)
-def _with_given(sql: str, row: type) -> str:
+def _with_given(sql: str, row: type, one: bool = False) -> str:
     fields = row.__annotations__
-    arrays = ", ".join("%b::text[]" if kind is str else "%b::bigint[]" for kind in fields.values())
-    return _marked(sql).replace("{given}", f"unnest({arrays}) AS given ({', '.join(fields)})")
+    types = [_type(kind) for kind in fields.values()]
+    if one:
+        table = f"(SELECT {', '.join(f'%b::{each}' for each in types)})"
+    else:
+        table = f"unnest({', '.join(f'%s::{each}[]' for each in types)})"
+    return _marked(sql).replace("{given}", f"{table} AS given ({', '.join(fields)})")
+
+
+@functools.lru_cache(maxsize=16)
+def _for_all(update: str, names: tuple[str, ...], kinds: tuple[type, ...]) -> str:
+    """An UPDATE with named parameters, rewritten to take an array for each."""
+    arrays = ", ".join(f"%s::{_type(kind)}[]" for kind in kinds)
+    columns = ", ".join(f"given_{name}" for name in (*names, "number"))
+    source = f"FROM unnest({arrays}) WITH ORDINALITY AS given ({columns})"
+    update = _NAMED.sub(r"given_\1", update.replace("%", "%%"))
+    return update.replace("\nWHERE", f"\n{source} WHERE", 1) + " RETURNING given_number"
+
+
+def _type(kind: type) -> str:
+    return "text" if kind is str else "bigint"
+
+
+def _array(column: Sequence[int] | Sequence[str]) -> object:
+    """psycopg converts a list item by item, which is slow. So numbers are written out here."""
+    if isinstance(column[0], str):
+        return list(column)
+    return "{" + ",".join(map(str, column)) + "}"

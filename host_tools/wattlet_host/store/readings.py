@@ -52,7 +52,7 @@ AND start >= ? AND start < ? AND {_LAST_START} >= ? ORDER BY start LIMIT ?
 """
 _DEVICE_TABLES = (
     *("reading_block", "reading_conflict", "register", "series", "descriptor"),
-    *("journal", "recall", "event", "loss", "projection"),
+    *("recall", "event", "loss", "projection"),
 )
 
 
@@ -214,7 +214,8 @@ class Readings:
     def delete(self, device: int) -> int:
         """Delete all that a device has sent. Returns how many readings that was.
 
-        Delete its row in the same transaction: that is what running hubs notice.
+        Delete its row in the same transaction: that is what running hubs notice. Its cursors
+        stay, under a number that is never used again, because a lost one looks like a restore.
         """
         with self._db.transaction():
             self._hold(device)

@@ -1,91 +1,81 @@
-"""Notices that a backup was restored, and remembers which devices must be told.
+"""Notices that a backup was restored, and lists the devices that must connect again.
 
-A device that has delivered everything asks for its cursor again only when it connects, or has a
-new record. After a restore it would go on believing that the store has records which are gone.
+A device that has delivered everything asks for its cursor only when it connects, or has a new
+record. After a restore it would go on believing that the store has records which are gone.
 
-- Every commit of batches or descriptors raises a count in the database.
-- A hub remembers the highest count that it has seen, and leaves it with the broker for the next.
-- A database whose count is lower has been restored. Every device is then *recalled*.
-- A hub disconnects each recalled device once. It connects again, and asks for its cursor.
-- A device stays recalled until it sends a batch. Until then, the backlog that it reports is wrong.
+- A *receipt* is a cursor that a commit has moved. Cursors never go back, and are never deleted.
+- So a database that is behind a receipt has been restored, or is a new one.
+- Every device is then *recalled*: a hub disconnects it once, so that it asks for its cursor.
 """
 
-from collections.abc import Iterable
-from typing import NamedTuple
+import logging
+import time
+from collections.abc import Iterable, Sequence
 
+from . import cursors
+from .cursors import Cursor, Journal
 from .database import Database
 
-_COUNT_COMMIT = "UPDATE delivery SET commits = commits + 1 RETURNING commits"
-_RESTORED = "UPDATE delivery SET commits = ?, restored_at_commit = ? WHERE commits < ?"
-_RECALL_ALL = """
-INSERT INTO recall (device) SELECT id FROM device WHERE true
-ON CONFLICT (device) DO UPDATE SET disconnected = 0
-"""
-_RECALL_STRANGERS = """
-INSERT INTO recall (device) SELECT device FROM {given}
-WHERE NOT EXISTS (SELECT 1 FROM journal WHERE journal.device = given.device) ON CONFLICT DO NOTHING
-"""
-_RECALLED = "SELECT r.device FROM {given} CROSS JOIN recall r WHERE r.device = given.device"
-_DUE = "SELECT name FROM recall JOIN device ON id = device WHERE disconnected = 0 LIMIT ?"
-_MARK = "UPDATE recall SET disconnected = ? WHERE device = (SELECT id FROM device WHERE name = ?)"
+log = logging.getLogger(__name__)
+
+_CHECK_S = 1
+
+_RECALL_ALL = "INSERT INTO recall (device) SELECT id FROM device WHERE true ON CONFLICT DO NOTHING"
+_RECALL = "INSERT INTO recall (device) VALUES (?) ON CONFLICT DO NOTHING"
+_DUE = "SELECT name FROM recall JOIN device ON id = device ORDER BY id LIMIT ?"
+_DONE = "DELETE FROM recall WHERE device = (SELECT id FROM device WHERE name = ?)"
 
 
-class State(NamedTuple):
-    commits: int
-    restored_at_commit: int  # 0 if no restore has been noticed
-    any_recalled: bool
+class Receipts:
+    """Those of one hub. For one thread."""
 
-
-class _Device(NamedTuple):
-    device: int
-
-
-class Recalls:
     def __init__(self, db: Database) -> None:
+        self.latest: Cursor | None = None
         self._db = db
+        self._unchecked: list[Cursor] = []
+        self._check_at = 0.0
 
-    def state(self) -> State:
-        select = "SELECT commits, restored_at_commit, EXISTS (SELECT 1 FROM recall) FROM delivery"
-        return State(*self._db.rows(select)[0])
+    def add(self, receipt: Cursor) -> None:
+        self.latest = receipt
+        self._unchecked.append(receipt)
 
-    def count_commit(self) -> int:
-        """Call this last in a transaction, since other hubs wait from here until it ends."""
-        return int(self._db.value(_COUNT_COMMIT))
+    def inherit(self, receipt: Cursor) -> None:
+        """One that an earlier hub left. It is checked before anything more is stored."""
+        self._unchecked.append(receipt)
+        self._check_at = 0.0
 
-    def recall_all_if_behind(self, commits: int) -> bool:
-        """Recall every device, if the database has had fewer commits than that."""
-        with self._db.transaction():
-            self._db.exclude_writers("device")
-            if not self._db.run(_RESTORED, commits + 1, commits + 1, commits):
-                return False
+    def notice_restore(self) -> bool:
+        """Recall every device if the database is behind a receipt. Looks once a second at most."""
+        if not self._unchecked or time.monotonic() < self._check_at:
+            return False
+        self._check_at = time.monotonic() + _CHECK_S
+        stored = cursors.read(self._db, [receipt.of for receipt in self._unchecked])
+        restored = any(stored.get(each.of, 0) < each.lacks for each in self._unchecked)
+        if restored:
             self._db.run(_RECALL_ALL)
-            self._db.run("UPDATE device SET present_ms = NULL, present = NULL")  # as of the backup
-        return True
+            self.latest = None
+            log.warning(
+                "%s has been restored from a backup, or is new; devices will send what it lacks."
+                " Revocations and other changes made after the backup are undone",
+                self._db.name,
+            )
+        self._unchecked = [self.latest] if self.latest else []
+        return restored
 
-    def recall_strangers(self, devices: Iterable[int]) -> None:
-        """Recall those that have no cursor here, as when they were enrolled after the backup."""
-        self._db.run_for(_RECALL_STRANGERS, [_Device(device) for device in devices])
 
-    def among(self, devices: Iterable[int]) -> set[int]:
-        """Those that are recalled."""
-        rows = self._db.rows_for(_RECALLED, [_Device(device) for device in devices])
-        return {device for (device,) in rows}
+def recall_strangers(db: Database, journals: Sequence[Journal]) -> None:
+    """Of devices that claim to have a cursor, recall those that have none here.
 
-    def end(self, devices: Iterable[int]) -> None:
-        self._db.run_many("DELETE FROM recall WHERE device = ?", [(each,) for each in devices])
+    They were enrolled after the backup, so a restored database did not know to recall them.
+    """
+    stored = cursors.read(db, journals)
+    db.run_many(_RECALL, [(each.device,) for each in journals if each not in stored])
 
-    def claim(self, most: int) -> list[str]:
-        """The names of some devices to disconnect, which no other hub will be given."""
-        if not self._db.rows(_DUE, 1):
-            return []  # without a lock, as is nearly always so
-        with self._db.transaction():
-            self._db.exclude_writers("recall")
-            names = [name for (name,) in self._db.rows(_DUE, most)]
-            self._db.run_many(_MARK, [(1, name) for name in names])
-        return names
 
-    def unclaim(self, names: Iterable[str]) -> None:
-        """Those could not be disconnected, and are to be tried again."""
-        with self._db.transaction():
-            self._db.exclude_writers("recall")
-            self._db.run_many(_MARK, [(0, name) for name in names])
+def due(db: Database, most: int) -> list[str]:
+    """The names of some devices that are recalled."""
+    return [name for (name,) in db.rows(_DUE, most)]
+
+
+def done(db: Database, names: Iterable[str]) -> None:
+    db.run_many(_DONE, [(name,) for name in names])

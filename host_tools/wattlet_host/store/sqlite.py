@@ -35,6 +35,9 @@ class Sqlite(Database):
     def lock(self, name: str) -> None:
         """A transaction already has the whole file to itself."""
 
+    def lock_devices(self, devices: Sequence[int]) -> None:
+        """A transaction already has the whole file to itself."""
+
     def has_table(self, name: str) -> bool:
         return bool(self.rows("SELECT 1 FROM sqlite_master WHERE name = ?", name))
 

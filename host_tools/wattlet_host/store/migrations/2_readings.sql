@@ -4,6 +4,8 @@
 CREATE TABLE reading_block (
     device BIGINT NOT NULL,
     start BIGINT NOT NULL,  -- of the first. All of them start on the same UTC day
+    total BIGINT NOT NULL,  -- of the values. Not to be used if `highest` is 2^55 or more
+    highest BIGINT NOT NULL,  -- the largest value, without its sign
     channel INTEGER NOT NULL,
     duration INTEGER NOT NULL,  -- of each
     readings INTEGER NOT NULL,  -- how many
@@ -18,17 +20,9 @@ CREATE TABLE reading_day (
     version BIGINT NOT NULL
 );
 
--- One row. A count of commits that has gone backwards shows that a backup was restored.
-CREATE TABLE delivery (
-    commits BIGINT NOT NULL,
-    restored_at_commit BIGINT NOT NULL  -- 0 if no restore has been noticed
-);
-INSERT INTO delivery (commits, restored_at_commit) VALUES (0, 0);
-
--- Devices whose cursor may be ahead of the store's, until they next send a batch.
+-- Devices that a hub is to disconnect once, because their cursor may be ahead of the store's.
 CREATE TABLE recall (
-    device BIGINT PRIMARY KEY,
-    disconnected INTEGER NOT NULL DEFAULT 0  -- 1 once a hub has made it connect again
+    device BIGINT PRIMARY KEY
 );
 -- This database may itself be a restored backup, and version 1 left no way to tell.
 INSERT INTO recall (device) SELECT DISTINCT device FROM journal;
