@@ -25,12 +25,10 @@ SERIAL = const(2)  # a digest of that meter's channel and serial number
 _MINUTE = const(3)  # the time of the reading, or 0 if it is no time
 FIELDS = const(25)
 
-# The last three groups of an OBIS code, a byte each. The first follow the indexes above.
-_ELECTRICAL = (
-    0x010800, 0x010801, 0x010802, 0x010803, 0x010804,
-    0x020800, 0x020801, 0x020802, 0x020803, 0x020804,
-    0x010700, 0x020700, 0x200700, 0x1F0700, 0x0E0700,
-)  # fmt: skip
+# The last three groups of an OBIS code, a byte each.
+_ELECTRICAL = {0x010700: IMPORT_W, 0x020700: EXPORT_W, 0x200700: MV, 0x1F0700: MA, 0x0E0700: MHZ}
+_FIRST_IMPORT = const(0x010800)
+_FIRST_EXPORT = const(0x020800)
 _SERIAL_NUMBERS = (0x600100, 0x600101, 0x6001FF)
 _VERSION = const(0x000208)
 _TIME = const(0x010000)
@@ -81,12 +79,18 @@ class Lines:
         if not 8 < bracket < 20 or line[1] != 0x2D or line[3] != 0x3A:  # as in "1-0:1.8.1("
             return
         code = self._code(bracket)
-        if line[0] == 0x31 and code in _ELECTRICAL:
-            field = _ELECTRICAL.index(code)
-            values[field] = self._number(bracket, field > EXPORT_W)
-            self.electrical = True
-        elif code in (_VERSION, _TIME):
+        if code == _VERSION or code == _TIME:
             values[MODERN] = True
+        elif line[0] == 0x31:
+            if 0 <= code - _FIRST_IMPORT < 5:
+                field = IMPORT + code - _FIRST_IMPORT
+            elif 0 <= code - _FIRST_EXPORT < 5:
+                field = EXPORT + code - _FIRST_EXPORT
+            else:
+                field = _ELECTRICAL.get(code, -1)
+            if field >= 0:
+                values[field] = self._number(bracket, field > EXPORT_W)
+                self.electrical = True
         elif line[2] != 0x30:
             self._read_bus(line[2], code, bracket)
         elif code in _SERIAL_NUMBERS:

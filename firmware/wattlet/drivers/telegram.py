@@ -43,7 +43,8 @@ class Parser:
         for index in range(size):
             byte = line[held] = data[index]
             held += 1
-            if byte in (_LINE_FEED, _SLASH, _BANG) or held == _LINE:
+            # A comparison costs far less than `in`, which few bytes reach.
+            if held == _LINE or byte == _SLASH or (byte <= _BANG and byte in (_LINE_FEED, _BANG)):
                 held = self._step(byte, held)
         self._held = held
 
