@@ -9,8 +9,7 @@ import zipfile
 import pytest
 
 from tests.support import needs
-from tests.support.board import bench
-from tests.support.board.serial_board import SerialBoard
+from tests.support.board.emulated import Board
 from tests.support.servers import running_hub, wait_for
 from wattlet_host.sim.board.modules.machine import RESET
 
@@ -30,18 +29,15 @@ def first_time(hub, tmp_path):
     return [*options, "--set", "relay.power_on=on", "--interval", 60]
 
 
-def board_in(folder, **options):
-    return SerialBoard(folder, bench.settings(BOARD)["board"], **options)
-
-
 def test_a_first_deploy_cut_short_then_whole_then_again(hub, first_time, tmp_path, wattlet):
     name, data = f"{BOARD}-0a1b2c", ["--data", tmp_path / "hub"]
-    with board_in(tmp_path, cut_after=150_000) as board:
+    with Board(tmp_path) as board:
         board.mpremote("exec", "with open('main.py', 'w') as file: file.write('print(\"mine\")')")
+        board.cut_power_at_write(300, unplug=True)
         cut = wattlet("deploy", "--port", board.port, *first_time, input="wifi-secret\n", status=1)
         assert "deploy again" in cut.stderr
 
-    with board_in(tmp_path) as board:
+    with Board(tmp_path) as board:
         wait_for(lambda: b"mine" in board.console)
         done = wattlet("deploy", "--port", board.port, *first_time, input="wifi-secret\n")
         assert done.stdout == f"deployed {name}\n"
@@ -62,11 +58,18 @@ def test_a_first_deploy_cut_short_then_whole_then_again(hub, first_time, tmp_pat
         wait_for(lambda: hub.store.devices.get(name).demands[:1] == [pytest.approx(1.08e6, 0.01)])
         assert hub.store.devices.get(name).totals[0][0] >= before
         listed = sorted(board.mpremote("ls").split()[3::2])
-        assert listed == ["lib/", "main.py", "main.py.bak", "wattlet-data/", "wattlet.json"]
+        assert listed == [
+            "boot.py",
+            "lib/",
+            "main.py",
+            "main.py.bak",
+            "wattlet-data/",
+            "wattlet.json",
+        ]
 
 
 def test_a_refusal_leaves_the_board_running(tmp_path, wattlet):
-    with board_in(tmp_path) as board:
+    with Board(tmp_path) as board:
         assert (
             "--broker" in wattlet("deploy", "--port", board.port, "--board", BOARD, status=1).stderr
         )
@@ -74,7 +77,7 @@ def test_a_refusal_leaves_the_board_running(tmp_path, wattlet):
 
 
 def test_mip_installs_it_and_deploy_adds_the_settings(hub, first_time, tmp_path, wattlet):
-    with board_in(tmp_path) as board:
+    with Board(tmp_path) as board:
         board.mpremote("mip", "install", needs.ROOT / "firmware" / "package.json")
         options = ["--settings-only", "--wifi-password", "wifi-secret"]
         done = wattlet("deploy", "--port", board.port, *first_time, *options)
@@ -95,7 +98,7 @@ def test_from_an_installed_wheel(hub, first_time, tmp_path):
         "cli.main()"
     )
     environment = {"PYTHONPATH": str(tmp_path / "site"), "WATTLET_WIFI_PASSWORD": "wifi-secret"}
-    with board_in(tmp_path) as board:
+    with Board(tmp_path) as board:
         done = subprocess.run(
             [sys.executable, "-c", script, "deploy", "--port", board.port, *map(str, first_time)],
             cwd=tmp_path,

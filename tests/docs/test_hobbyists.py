@@ -7,8 +7,7 @@ from paho.mqtt import publish
 
 from tests.docs.shell import Shell, commands
 from tests.support import needs
-from tests.support.board import bench
-from tests.support.board.serial_board import SerialBoard
+from tests.support.board.emulated import Board
 from tests.support.servers import wait_for
 from wattlet_host import formats
 from wattlet_host.store import open_store
@@ -51,7 +50,7 @@ def test_the_guide(tmp_path, monkeypatch, wattlet):
         return shell.run(command, **options)
 
     with Shell(tmp_path) as shell:
-        plug = shell.enter_context(SerialBoard(tmp_path, bench.settings("athom-plug-v3")["board"]))
+        plug = shell.enter_context(Board(tmp_path))
         p1 = os.openpty()
         for end in p1:
             shell.callback(os.close, end)

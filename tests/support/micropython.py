@@ -11,8 +11,7 @@ from pathlib import Path
 from tests.support import needs
 from wattlet_host.micropython import FIRMWARE, compile_package
 from wattlet_host.sim import board, rig
-
-DOUBLES = Path(__file__).with_name("doubles")
+from wattlet_host.sim.board import process
 
 
 @functools.cache
@@ -23,21 +22,26 @@ def compiled():
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     compile_package(FIRMWARE, folder)
     compile_package(Path(rig.__file__).parent, folder / "wattlet_host" / "sim")
-    compile_package(Path(board.__file__).parent, folder / "wattlet_host" / "sim")
+    compile_package(Path(board.__file__).parent, folder / "wattlet_host" / "sim", process.sources())
     return folder
+
+
+def interpreter(bits):
+    """The 32-bit one has an ESP32's integers and floats, and no TLS."""
+    return needs.micropython32() if bits == 32 else needs.tool("micropython")
 
 
 def library_path():
     """MICROPYPATH with the stand-in for umqtt.simple last, so that a real copy comes first."""
-    return ":".join(filter(None, (os.environ.get("MICROPYPATH"), str(DOUBLES), ".frozen")))
+    return ":".join(filter(None, (os.environ.get("MICROPYPATH"), str(process.LIBRARY), ".frozen")))
 
 
-def start(script, *arguments, path=(), heap=None, wrapper=(), **options):
+def start(script, *arguments, path=(), heap=None, wrapper=(), bits=64, **options):
     """`path` comes before the firmware; `wrapper` is a command to run the interpreter under."""
     folders = [*path, compiled(), needs.ROOT, library_path()]
     size = ["-X", f"heapsize={heap}"] if heap else []
     return subprocess.Popen(
-        [*wrapper, needs.tool("micropython"), *size, *map(str, (script, *arguments))],
+        [*wrapper, interpreter(bits), *size, *map(str, (script, *arguments))],
         env=os.environ | {"MICROPYPATH": ":".join(map(str, folders))},
         **{"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True} | options,
     )

@@ -11,6 +11,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 SHARED = ROOT.parent / "shared"
+MICROPYTHON32 = Path(sys.prefix) / "share/wattlet/micropython32/micropython"
 CI = os.environ.get("CI") == "true"
 
 
@@ -51,6 +52,12 @@ def downloaded(name):
     if not path.exists():
         missing(f"{name}, which `make setup` downloads")
     return path
+
+
+def micropython32():
+    if not MICROPYTHON32.exists():
+        missing("the 32-bit MicroPython, which `make micropython32` builds")
+    return MICROPYTHON32
 
 
 def free_port():

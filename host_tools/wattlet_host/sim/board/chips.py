@@ -1,7 +1,8 @@
 """Metering chips, from their protocols and with none of the firmware's code.
 
 `step(ms)` meters `watts` (one for each input) at `volts`. While `dropped`, a chip does not answer.
-Counters start just short of their wrap.
+Counters start just short of their wrap. Energy is summed in whole microjoules, so that it is
+exact with single-precision floats too.
 """
 
 import struct
@@ -11,6 +12,9 @@ if TYPE_CHECKING:
     from typing import Any, Literal
 
     Spec = dict[str, Any]
+
+
+_MOST_UNREAD = 8_192  # more than any UART's buffer
 
 
 def crc16(data: bytes, crc: int) -> int:
@@ -33,6 +37,7 @@ def field(value: float, size: int, order: "Literal['big', 'little']" = "big") ->
 class Chip:
     resolution_j: float = 0
     wraps = resets = False
+    own_supply = False  # it goes on when the board's power is cut
     counts_unheard = True  # it goes on counting while it does not answer
 
     def __init__(self, spec: "Spec") -> None:
@@ -40,27 +45,37 @@ class Chip:
         self.volts, self.hertz, self.watts = 230.0, 50.0, [0.0, 0.0]
         self.error = 1.0  # it reads this much of the true power
         self.dropped = False
-        self.joules = [0.0, 0.0]  # signed, for each input
-        self.imported = self.exported = 0.0  # of the first input
+        self.net_uj = [0, 0]  # signed, for each input
+        self.imported_uj = self.exported_uj = 0  # of the first input
+        self.stride = 1  # a chip that talks unasked does so this many times less often
         self.sent = b""  # on its way to the UART
 
     def step(self, ms: int) -> None:
-        joules = self.watts[0] * self.error * ms / 1000
-        self.joules[0] += joules
-        self.joules[1] += self.watts[1] * self.error * ms / 1000
-        self.imported += max(0, joules)
-        self.exported += max(0, -joules)
+        first, second = self.watts
+        if first:
+            uj = round(first * self.error * 1000) * ms
+            self.net_uj[0] += uj
+            if uj > 0:
+                self.imported_uj += uj
+            else:
+                self.exported_uj -= uj
+        if second:
+            self.net_uj[1] += round(second * self.error * 1000) * ms
+
+    def counts(self, uj: int) -> int:
+        whole = int(self.resolution_j)
+        return uj * 1000 // (whole * 1_000_000_000 + round((self.resolution_j - whole) * 1e9))
 
     def reset(self) -> None:
-        self.joules = [0.0, 0.0]
-        self.imported = self.exported = 0.0
+        self.net_uj = [0, 0]
+        self.imported_uj = self.exported_uj = 0
 
     def hear(self, data: bytes) -> None:
         pass
 
     def send(self, data: bytes) -> None:
         if not self.dropped:
-            self.sent += data
+            self.sent += data[: _MOST_UNREAD - len(self.sent)]
 
     def amps(self, index: int = 0) -> float:
         return abs(self.watts[index]) * self.error / self.volts if self.volts else 0
@@ -83,7 +98,7 @@ class BL0942(Chip):
                 self.volts * 15187,
                 0,
                 round(watts * 596) if abs(watts) > 0.5 else -2,
-                self.first + (self.imported + self.exported) // self.resolution_j,
+                self.first + self.counts(self.imported_uj + self.exported_uj),
                 1e6 / self.hertz,
                 0x120 | (watts < 0) | (abs(watts) <= 0.5) << 1,
             )
@@ -104,8 +119,8 @@ class CSE7766(Chip):
     def step(self, ms: int) -> None:
         super().step(ms)
         self._ms += ms
-        while self._ms >= 105:
-            self._ms -= 105
+        while self._ms >= 105 * self.stride:
+            self._ms -= 105 * self.stride
             self.send(self.frame())
 
     def frame(self) -> bytes:
@@ -115,13 +130,13 @@ class CSE7766(Chip):
         numbers += [5351000, 5351000 / max(watts, 0.5) + 0.5]
         body = b"".join(field(number, 3) for number in numbers)
         body += b"\x71" if watts >= 5 else b"\x61"
-        body += field(self.first + (self.imported + self.exported) // self.resolution_j, 2)
+        body += field(self.first + self.counts(self.imported_uj + self.exported_uj), 2)
         return bytes((state, 0x5A)) + body + field(sum(body), 1)
 
 
 class Modbus(Chip):
     resolution_j = 3600
-    resets = True
+    resets = own_supply = True
     first = 215_782
 
     def reset(self) -> None:
@@ -140,7 +155,7 @@ class Modbus(Chip):
 
 class PZEM(Modbus):
     def registers(self) -> bytes:
-        wh = self.first + (self.imported + self.exported) // 3600
+        wh = self.first + self.counts(self.imported_uj + self.exported_uj)
         data = field(self.volts * 10, 2)
         for number in (self.amps() * 1000, abs(self.watts[0]) * 10, wh):
             data += field(number, 2) + field(number // 65536, 2)
@@ -158,8 +173,8 @@ class SDM(Modbus):
             values[24], values[26] = self.amps(), self.watts[0]
         else:
             values[3], values[6] = self.amps(), self.watts[0]
-        values[36] = (self.first + self.imported // 3600) / 1000
-        values[37] = (self.first // 2 + self.exported // 3600) / 1000
+        values[36] = (self.first + self.counts(self.imported_uj)) / 1000
+        values[37] = (self.first // 2 + self.counts(self.exported_uj)) / 1000
         return struct.pack(">40f", *values)
 
 
@@ -167,14 +182,14 @@ class P1(Chip):
     """Its second input is gas, a litre to the watt-hour. A reset is a new meter."""
 
     resolution_j = 3600
-    resets = True
+    resets = own_supply = True
     first = 1_581_123
     identity = 4530303434
     _ms = _seconds = _litres = 0
 
     def reset(self) -> None:
-        self.first += int(self.imported // 3600) + 9  # near enough to pass for the same meter
-        self.imported = self.exported = 0.0
+        self.first += self.counts(self.imported_uj) + 9  # near enough to pass for the same meter
+        self.imported_uj = self.exported_uj = 0
         self.identity += 1
 
     def step(self, ms: int) -> None:
@@ -184,8 +199,9 @@ class P1(Chip):
             self._ms -= 1000
             self._seconds += 1
             if self._seconds % 60 == 1:
-                self._litres = int(self.joules[1] // 3600)
-            self.send(self.telegram())
+                self._litres = self.counts(self.net_uj[1])
+            if not self._seconds % self.stride:
+                self.send(self.telegram())
 
     def telegram(self) -> bytes:
         def kilo(number: float) -> str:
@@ -196,9 +212,9 @@ class P1(Chip):
             "",
             "1-3:0.2.8(50)",
             f"0-0:96.1.1({self.identity})",
-            f"1-0:1.8.1({kilo(self.first + self.imported // 3600)}*kWh)",
+            f"1-0:1.8.1({kilo(self.first + self.counts(self.imported_uj))}*kWh)",
             "1-0:1.8.2(900245.467*kWh)",
-            f"1-0:2.8.1({kilo(self.exported // 3600)}*kWh)",
+            f"1-0:2.8.1({kilo(self.counts(self.exported_uj))}*kWh)",
             f"1-0:1.7.0({kilo(max(0, self.watts[0]))[4:]}*kW)",
             f"1-0:2.7.0({kilo(max(0, -self.watts[0]))[4:]}*kW)",
             f"1-0:32.7.0({self.volts:.1f}*V)",
@@ -236,9 +252,9 @@ class ADE7953(Chip):
         index = register & 1
         if register in (0x21E, 0x21F):
             assert self.written[0x120] == b"\x00\x30" or self.written[0x004] == b"\x40"
-            value = self.first + self.joules[index] // self.resolution_j
+            value: float = self.first + self.counts(self.net_uj[index])
             if self.written[0x004][0] & 0x40:
-                self.joules[index] = 0
+                self.net_uj[index] = 0
         elif register in (0x212, 0x213):
             value = self.watts[index] * self.error * 154
         elif register in (0x21A, 0x21B):
@@ -316,6 +332,7 @@ class S0(Chip):
     """`edges` are the levels to come, each after so many ms. A pulse is 30 ms, and bounces."""
 
     counts_unheard = False
+    own_supply = True
 
     def __init__(self, spec: "Spec") -> None:
         super().__init__(spec)
@@ -326,7 +343,7 @@ class S0(Chip):
     def step(self, ms: int) -> None:
         super().step(ms)
         self._ms += ms
-        if not self.edges and self.imported // self.resolution_j > self._pulses:
+        if not self.edges and self.counts(self.imported_uj) > self._pulses:
             self._pulses += 1
             self.edges = [[20, 0], [1, 1], [1, 0], [30, 1], [1, 0], [1, 1], [30, 1]]
         elif not self.edges and self._ms > 7_000:

@@ -45,6 +45,9 @@ class World:
         self.only_wifi: list[str] | None = None  # a name and a password; otherwise any will do
         self.rssi = -58
         self.unique_id = b"\x24\x6f\x28\x0a\x1b\x2c"
+        self.port_offset = 20_000  # a server's port 80 is the computer's 20080
+        self.flash_writes = 0  # programs and erases
+        self.fatal_write = 0  # the one that the power is cut in
         self.system_heap = 94_000  # ESP-IDF's free bytes, before Wi-Fi and TLS take theirs
         self.relays: list[dict[str, Any]] = board.get("relay", [])
         self.latched = [True] * len(self.relays)
@@ -88,6 +91,9 @@ class World:
         self.advance(off_ms)
         self.booted_ms = self.ms
         if cause == POWER_ON:
+            for chip in self.chips:
+                if self.ms and not chip.own_supply:
+                    chip.reset()
             self.rtc_memory = b""
             self.rtc_zero_ms = -self.ms  # the RTC's reading when `ms` was 0; it counts from 2000
 
@@ -143,6 +149,18 @@ class World:
 
     def silence(self, silent: bool = True) -> None:
         self.chip("dropped", silent)
+
+    def mend(self) -> None:
+        """Undo every fault of the relays, meters and thermistor."""
+        self.welded = [False] * len(self.relays)
+        self.missed_pulses = [0] * len(self.relays)
+        self.crossed = self.bus_stuck = False
+        self.silence(False)
+        if not 0 < self.microvolts < _SUPPLY_UV:
+            self.microvolts = _SUPPLY_UV // 2
+
+    def cut_at_write(self, count: int) -> None:
+        self.fatal_write = self.flash_writes + count
 
     def chip(self, name: str, value: object) -> None:
         for chip in self.chips:

@@ -5,7 +5,7 @@ They follow the source of MicroPython's ESP32 port, and run on MicroPython and o
 
 import sys
 
-from . import esp32, machine, neopixel, network, ntptime, time
+from . import esp32, machine, neopixel, network, ntptime, system, time
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,6 +24,20 @@ def stand_ins() -> "dict[str, Any]":
 
 
 def install() -> None:
-    """On MicroPython, before the firmware is imported. This replaces `time` too."""
+    """On MicroPython, before the firmware is imported. This replaces `time` and `sys` too."""
     sys.modules.update(stand_ins())
     sys.modules["time"] = time
+    sys.modules["sys"] = system
+
+
+def install_network() -> None:
+    """On MicroPython: sockets that need the emulated Wi-Fi, and waits that let time pass."""
+    from . import select, socket
+
+    try:
+        from . import ssl
+    except ImportError:  # the 32-bit build has no TLS
+        pass
+    else:
+        sys.modules["ssl"] = ssl
+    sys.modules["select"], sys.modules["socket"] = select, socket

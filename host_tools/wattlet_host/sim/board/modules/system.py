@@ -1,0 +1,26 @@
+"""`sys`, which says that this is an ESP32. All else in it is the interpreter's own."""
+
+import sys
+
+from ..world import World
+
+platform = "esp32"
+
+
+class _Implementation:
+    def __getattr__(self, name: str) -> object:
+        if name not in ("_machine", "_build"):
+            return getattr(sys.implementation, name)
+        board = World.current.board
+        chip = board["soc"].upper()
+        variant = "-" + board["variant"] if "variant" in board else ""
+        if name == "_machine":
+            return f"Generic {chip} module with {chip}{variant if variant == '-UNICORE' else ''}"
+        return "ESP32_GENERIC" + ("_" + chip[5:] if chip[5:] else "") + variant
+
+
+implementation = _Implementation()
+
+
+def __getattr__(name: str) -> object:
+    return getattr(sys, name)
