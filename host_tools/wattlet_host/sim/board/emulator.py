@@ -88,7 +88,8 @@ class Emulator(ExitStack):
         with self._lock:
             if self._stopping.is_set():
                 raise WattletError("the emulated board is not running")
-            self._answers = answers = queue.SimpleQueue()
+            self._answers = queue.SimpleQueue()
+            answers = self._answers
             self._process.order(method, *arguments)
         try:
             refusal = answers.get(timeout=_ANSWER_S)
