@@ -126,7 +126,7 @@ class Connection:
         self._heard = True
         if message.topic != RECEIPT_TOPIC:
             self._collector.offer(message.topic, bytes(message.payload))
-        elif message.retain and (receipt := decode_receipt(message.payload)):
+        elif message.retain and (receipt := decode_receipt(bytes(message.payload))):
             self._collector.receipts.inherit(receipt)
 
     def _failed(self, cause: str) -> None:

@@ -32,6 +32,12 @@ class Jobs:
         self._threads.append(thread)
         thread.start()
 
+    def holds(self, name: str, seconds: float) -> bool:
+        """Take or renew a lease for that long. A job that is seldom needed asks for itself."""
+        return not self._store.db.shared or self._store.settings.lease(
+            name, self._holder, self._clock(), seconds + _GRACE_S
+        )
+
     def stop(self) -> None:
         self._stopping.set()
         for thread in self._threads:
@@ -43,9 +49,7 @@ class Jobs:
         failure = None
         while not self._stopping.is_set():
             try:
-                if not (leased and self._store.db.shared) or self._store.settings.lease(
-                    name, self._holder, self._clock(), seconds + _GRACE_S
-                ):
+                if not leased or self.holds(name, seconds):
                     job()
                 failure = None
             except Exception as error:

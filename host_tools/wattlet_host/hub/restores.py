@@ -15,7 +15,7 @@ from paho.mqtt import client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion
 
 from wattlet import wire
-from wattlet.ports.paho_link import turn
+from wattlet.ports.paho_link import send_at_once, turn
 
 from ..errors import WattletError
 from ..net.mqtt import Address
@@ -48,6 +48,7 @@ def disconnector(address: Address, ca: Path | None) -> Callable[[str], None]:
             client.username_pw_set(address.user, address.password)
         if tls:
             client.tls_set_context(tls)
+        client.on_socket_open = lambda _client, _data, sock: send_at_once(sock)
         deadline = time.monotonic() + _ANSWER_S
         try:
             client.connect(address.host, address.port)

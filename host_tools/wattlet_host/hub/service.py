@@ -5,6 +5,7 @@ import secrets
 import ssl
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
@@ -20,7 +21,8 @@ from .restores import disconnector
 log = logging.getLogger(__name__)
 
 _CONNECT_S = 10
-_RECALLS = 2_000  # at one turn of the job, which must end before its lease does
+_AT_ONCE = 8  # connections that disconnect devices
+_RECALLS = 1_000  # at one turn of the job, which must end before its lease does
 _TAKEOVER_S = 0.3  # enough for the hub to notice that its own connection has ended
 _HINTS = {
     "CERTIFICATE_VERIFY_FAILED": "give its authority with --broker-ca, and a host that it names",
@@ -88,7 +90,7 @@ class Hub:
                     raise WattletError("; ".join([failure, *hints]))
             running.callback(self.jobs.stop)
             self.jobs.every(2, "revocations", self._note_revoked, leased=False)
-            self.jobs.every(1, "recalls", self._recall)
+            self.jobs.every(1, "recalls", self._recall, leased=False)
             self.jobs.every(86_400, "pruning", lambda: self.store.projections.prune(self.clock()))
             self._running = running.pop_all()
         return self
@@ -127,7 +129,8 @@ class Hub:
 
     def _recall(self) -> None:
         """Make devices connect again after a restore, so that they ask for their cursors."""
-        if names := recalls.due(self.store.db, _RECALLS):
+        names = recalls.due(self.store.db, _RECALLS)
+        if names and self.jobs.holds("recalls", 0):
             self._disconnect(names)
             recalls.done(self.store.db, names)
 
@@ -145,8 +148,8 @@ class Hub:
                 self.address,
             )
             return
-        for name in names[1:]:
-            disconnect(name)
+        with ThreadPoolExecutor(_AT_ONCE) as pool:
+            list(pool.map(disconnect, names[1:]))
 
     def _note_revoked(self) -> None:
         self.collector.revoked = self.store.accounts.revoked()

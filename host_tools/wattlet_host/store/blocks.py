@@ -219,10 +219,10 @@ def _append(db: Database, runs: Iterable[Run], changed: set[int]) -> tuple[int, 
     seen: set[tuple[int, int]] = set()  # only a series' first run is tried, to keep their order
     for run in runs:
         device, channel, start, duration, values, quality = run
-        day = midnight(start)
+        day, series = midnight(start), (device, channel)
         inside_day = day < start <= day + DAY - duration
         plain = len(values) == 1 and not quality and 0 <= values[0] < _SUMMABLE
-        if plain and inside_day and (device, channel) not in seen:
+        if plain and inside_day and series not in seen:
             tried.append(run)
             rows.append(
                 {
@@ -237,9 +237,9 @@ def _append(db: Database, runs: Iterable[Run], changed: set[int]) -> tuple[int, 
             )
         else:
             others.append(run)
-        seen.add((device, channel))
+        seen.add(series)
     stored = db.update_each(_APPEND, rows)
-    changed.update(midnight(run.start) for run in compress(tried, stored))
+    changed.update(row["day"] for row in compress(rows, stored))
     missed = [run for run, done in zip(tried, stored, strict=True) if not done]
     return sum(stored), missed + others
 

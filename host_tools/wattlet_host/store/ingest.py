@@ -21,6 +21,7 @@ from .devices import Devices
 from .layouts import Layout, Layouts
 from .recalls import Receipts, recall_strangers
 
+# A `seen_ms` of 0 leaves it as it was. The name shows that the number is still this device's.
 _SEEN = """
 UPDATE device SET seen_ms = coalesce(nullif(:seen_ms, 0), seen_ms)
 WHERE id = :id AND name = :name
@@ -239,6 +240,8 @@ def _contents(
         for block in batch.blocks
         for channel, values in zip(meters[block.meter].channels, block.columns, strict=True)
     ]
+    if not (batch.registers or batch.events):
+        return runs, [], []  # as in nearly every live batch
     registers = [
         _Register(device, channel, time, value)
         for meter, time, values in batch.registers
