@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+from tests.docs import pages
 from tests.support.devices import FakeDevice, batch, block, descriptor
 from wattlet_host.store import blocks, open_store
 from wattlet_host.store.blocks import DAY, Run
@@ -135,3 +136,9 @@ def test_the_view_for_dashboards_has_names_units_and_times(store):
     ]
     count = "SELECT count(*) FROM device_reading WHERE time = '2025-06-15T00:15:00Z'"
     assert store.db.value(count) == 2
+
+
+def test_the_manuals_query(store):
+    FakeDevice(store, "fridge", export=True).readings(1_767_225_600 - 900, [250] * 98, [0] * 98)
+    (query,) = pages.blocks("storage.md", "sql")
+    assert [watts for _, watts in store.db.rows(query)] == [100] * 96
