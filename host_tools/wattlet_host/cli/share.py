@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 _certificate = click.option(
-    "--certificate", type=options.existing_file, help="Serve it only if it shows this certificate."
+    "--certificate", type=options.existing_file, help="Require this TLS client certificate."
 )
 
 
@@ -34,10 +34,12 @@ def share() -> None:
     metavar="URL",
     multiple=True,
     required=True,
-    help="Where the owner's browser takes the answer. May be repeated.",
+    help="Where the owner's browser returns after consent. Repeatable.",
 )
 @click.option("--notify-uri", metavar="URL", help="Where notifications and pushes go.")
-@click.option("--notify-ca", type=options.existing_file, help="Verify that against this CA.")
+@click.option(
+    "--notify-ca", type=options.existing_file, help="The CA that signs the notification server."
+)
 @_certificate
 @options.json_flag
 @options.with_store(create=True)
@@ -122,7 +124,9 @@ def remove_party(store: "Store", name: str) -> None:
 
 
 @share.command("log")
-@click.option("--last", type=click.IntRange(1, 10**9), default=50, show_default=True, help="Lines.")
+@click.option(
+    "--last", type=click.IntRange(1, 10**9), default=50, show_default=True, help="How many lines."
+)
 @click.option("--changes", is_flag=True, help="Leave out reads, tokens and deliveries.")
 @options.json_flag
 @options.with_store()

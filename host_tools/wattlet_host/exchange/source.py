@@ -1,6 +1,6 @@
-"""A node of the facility as outsiders get it: with no names, and with a sign of what has changed.
+"""A node of the facility as third parties get it: with no names, and with a way to detect changes.
 
-Objects are built anew from what may be told, so that nothing added to the model can slip out.
+Objects are built from only the fields that may be shared, so a new field of the model cannot leak.
 """
 
 import hashlib
@@ -31,7 +31,7 @@ State = dict[str, Any]  # JSON
 class Changes(NamedTuple):
     periods: list[tuple[int, int]]  # oldest first
     state: State
-    whole: bool  # nothing made before can be relied on
+    whole: bool  # everything made before must be made again
 
 
 class Source:
@@ -64,7 +64,7 @@ class Source:
         )
 
     def mark(self) -> State:
-        """It differs from an earlier one if anything measured may differ."""
+        """A summary of the node's data, which changes whenever its readings may have changed."""
         layout = [
             (leaf.id, leaf.parent and leaf.parent.id, leaf.measures_parent, *life)
             for leaf in self._leaves

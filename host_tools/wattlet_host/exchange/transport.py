@@ -98,7 +98,7 @@ def tls_context(
 
 
 def signature(secret_hash: str, sent: int, body: bytes) -> str:
-    """The header by which a party knows a delivery for its custodian's."""
+    """The header that proves to a party that a delivery comes from its custodian."""
     code = hmac.new(secret_hash.encode(), b"%d." % sent + body, hashlib.sha256)
     return f"t={sent},v1={code.hexdigest()}"
 
@@ -148,14 +148,14 @@ class Transport:
     ) -> Answer:
         """Try again while the server is busy or away, and follow its redirects to itself."""
         for _ in range(_REDIRECTS):
-            answer = self._patiently(method, url, headers, body)
+            answer = self._with_retries(method, url, headers, body)
             kept = (301, 302, 303, 307, 308) if method == "GET" else (307, 308)
             if answer.status not in kept or "location" not in answer.headers:
                 return answer
             url = on_same_server(url, answer.headers["location"])
         raise ExchangeError(f"{url.partition('?')[0]} redirects in a circle")
 
-    def _patiently(
+    def _with_retries(
         self, method: str, url: str, headers: Mapping[str, str], body: bytes | None
     ) -> Answer:
         for attempt in range(_TRIES - 1):

@@ -1,1 +1,1 @@
-"""Addresses, TLS, rate limits and listening: what servers and clients share."""
+"""Addresses, TLS, rate limits, listening and stopping: what servers and clients share."""

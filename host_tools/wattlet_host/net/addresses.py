@@ -32,7 +32,7 @@ def origin(url: str) -> tuple[str, str, int] | None:
 
 
 def is_private(url: str) -> bool:
-    """Whether nobody on the way can read what is sent there."""
+    """Whether what is sent there is safe from eavesdropping: HTTPS, or loopback."""
     found = origin(url)
     return found is not None and (found[0] == "https" or is_loopback(found[1]))
 

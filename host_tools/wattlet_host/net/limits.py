@@ -1,4 +1,4 @@
-"""A limit on a rate."""
+"""A token bucket, to limit a rate."""
 
 
 class Bucket:

@@ -17,7 +17,7 @@ from ..errors import WattletError
 def serving(
     app: ASGIApp, host: str, port: int, tls: ssl.SSLContext | None, hint: str = "", **settings: Any
 ) -> Iterator[int]:
-    """Gives the port. `hint` ends the error if it cannot be had; `settings` are uvicorn's."""
+    """Yields the port. `hint` is added to the error if it is taken. `settings` go to uvicorn."""
     config = uvicorn.Config(
         app,
         ws="none",

@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 PUSH_ENTRIES = 50
 _FIRST_RETRY_S, _LAST_RETRY_S = 5, 3_600
 _TIMEOUT_S = 10
-_TURN_S = 5  # after which a party with more to be sent waits for the next round
+_TURN_S = 5  # the most time that one party gets in a round
 
 
 class Courier:
@@ -44,7 +44,7 @@ class Courier:
     def look_for_news(self) -> None:
         sharing = self._sharing
         sharing.consents.end_expired()
-        # A message that waits already covers whatever has come since.
+        # A message that is already waiting will include anything newer.
         busy = {m.consent for m in sharing.outbox.waiting() if m.kind == "subscription"}
         for consent in sharing.consents.current().values():
             wants_news = consent.delivery in ("notify", "push") and consent.id not in busy
@@ -52,7 +52,7 @@ class Courier:
                 self._queue_news(consent)
 
     def send(self) -> None:
-        """Each party's due messages in order, and parties side by side."""
+        """Send the messages that are due: each party's in order, and parties in parallel."""
         consents = dict.fromkeys(message.consent for message in self._due())
         if consents:
             with ThreadPoolExecutor(8, "outbox") as pool:
@@ -136,7 +136,7 @@ class Courier:
                 sharing.outbox.close_request(message.path.rpartition("/")[2])
 
     def _post(self, party: Party, body: bytes, media_type: str) -> tuple[str | None, float]:
-        """Why it failed, if it did, and how long the party asks to be left."""
+        """Returns the failure, if any, and the seconds that the party asks us to wait."""
         signed = signature(party.secret, self._sharing.now(), body)
         headers = {"Content-Type": media_type, SIGNATURE: signed}
         try:
@@ -150,12 +150,12 @@ class Courier:
     def _retry(self, party: Party, message: Message, failure: str, asked_s: float) -> None:
         sharing = self._sharing
         if sharing.now() - message.created >= KEEP_S:
-            # A subscription's mark has not moved, so its next message covers this one.
+            # The consent's `delivered` has not moved, so its next message covers this one.
             sharing.outbox.drop(message)
             sharing.audit.note(party.id, message.consent, "hub", "gave up", message.path)
             return
         wait = min(_FIRST_RETRY_S * 2 ** min(message.attempts, 16), _LAST_RETRY_S)
-        sharing.outbox.put_off(message, max(wait, int(min(asked_s, 86_400))), failure)
+        sharing.outbox.postpone(message, max(wait, int(min(asked_s, 86_400))), failure)
         if failure != message.error:
             log.warning("%s: %s; it will be tried again", party.name, failure)
             sharing.audit.note(party.id, message.consent, "hub", "not delivered", failure)

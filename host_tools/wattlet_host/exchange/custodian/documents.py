@@ -75,7 +75,7 @@ def authorization(consent: Consent, origin: str, now: int, token_expires: int) -
 
 
 def subscription(consent: Consent) -> Entry:
-    """The published schema has dropped the draft's element, so its base class stands in."""
+    """The published schema has no Subscription element, so this is an IdentifiedObject."""
     terms = _leaves(("delivery", consent.delivery), ("period", consent.period_s))
     content = (
         f'<extension><Subscription xmlns="urn:wattlet:espi:1">{terms}</Subscription></extension>'

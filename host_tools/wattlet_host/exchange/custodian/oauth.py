@@ -125,7 +125,7 @@ class _CodeGrant(grants.AuthorizationCodeGrant):  # type: ignore[misc]
 
     @staticmethod
     def validate_authorization_redirect_uri(request: Request, client: _Client) -> str:
-        """Authlib's own quotes the address in its error, and fails on some characters."""
+        """Authlib's version quotes the address in its error, and fails on some characters."""
         uri: str | None = request.payload.redirect_uri or client.get_default_redirect_uri()
         if not uri or not client.check_redirect_uri(uri):
             raise rfc6749.InvalidRequestError("The redirect_uri is not one that was registered.")
@@ -159,7 +159,7 @@ class _CodeGrant(grants.AuthorizationCodeGrant):  # type: ignore[misc]
         return consent
 
     def delete_authorization_code(self, code: _Credential) -> None:
-        """It is kept until it expires, so that a second use is known for one."""
+        """The code is kept until it expires, so that a second use can be detected."""
 
 
 class _RefreshGrant(grants.RefreshTokenGrant):  # type: ignore[misc]
@@ -238,7 +238,7 @@ class AuthorizationServer(rfc6749.AuthorizationServer):  # type: ignore[misc]
             return cast(Reply, self.create_authorization_response(request, consent, grant))
 
     def answer(self, request: Request, *, revoking: bool, admit: Callable[[Party], None]) -> Reply:
-        """To a request at the token or the revocation endpoint. `admit` may refuse its sender."""
+        """Answer at the token or the revocation endpoint. `admit` may refuse the sender."""
         try:
             if request.malformed:
                 raise rfc6749.InvalidRequestError(_MALFORMED)

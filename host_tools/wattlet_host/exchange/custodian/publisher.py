@@ -29,7 +29,7 @@ _AT_ONCE = 5_000  # resources in one transaction, during which SQLite's ingest w
 
 
 def parts_of(kinds: Collection[str]) -> list[str]:
-    """Costs are no part of their own, but another form of the readings."""
+    """The catalogue's parts for these kinds of data. Costs are stored with the readings."""
     return [POINT, *sorted(kind for kind in kinds if kind != "cost")]
 
 
@@ -77,9 +77,12 @@ class Publisher:
         changed, seen = [], set()
         for resource in made:
             # A series is described once, by its oldest readings, so that it stays one series.
-            is_described = resource.published is None and key.part == "usage" and not whole
-            if resource.key not in seen and not (is_described and resource.key in known):
-                changed += [resource] if known.get(resource.key) != resource.digest else []
+            is_description = resource.published is None and key.part == "usage"
+            is_settled = resource.key in seen or (
+                is_description and not whole and resource.key in known
+            )
+            if not is_settled and known.get(resource.key) != resource.digest:
+                changed.append(resource)
             seen.add(resource.key)
         gone = known.keys() - seen if whole else set()
         if not (changed or gone or state != before):
@@ -107,14 +110,14 @@ def _descriptions(source: Source, key: Key) -> Iterator[Resource]:
 
 
 def _series(source: Source, key: Key, found: list[MeterReading]) -> Iterator[Resource]:
-    """A block is a local day. It is known by, and published at, that day's start."""
+    """A block holds one local day. That day's start is both its id and its published time."""
     for series in found:
         own = key._replace(series=series.id or "")
         days = [(start, end) for start, end, _ in source.days(series.readings)]
         costed = replace(
             series, interval_blocks=[IntervalBlock(interval=DateTimeInterval(*d)) for d in days]
         )
-        # A reading's tier and time of use tell of the tariff, so they go with its cost.
+        # Tier and time of use reveal the tariff, so they are shared only with costs.
         tags = [Tags(each.qualities) for each in series.readings.tags]
         bare = series.readings.replace(cost=None, tags=tags)
         plain = UsagePoint(meter_readings=[replace(costed, readings=bare)])

@@ -1,6 +1,6 @@
-"""What a party with a valid token is answered, for each path under /espi/1_1/resource/.
+"""The answers to a party with a valid token, for each path under /espi/1_1/resource/.
 
-An id that is not the caller's own is refused in the same way whether or not it is anyone's.
+Another party's id is refused just as an id that does not exist, so nothing can be learned from it.
 """
 
 from collections.abc import Iterable
@@ -60,9 +60,9 @@ class Resources:
                 return Result([documents.service_status()], XML_TYPE)
             case ["ApplicationInformation", *rest] if len(rest) < 2:
                 _allow(call, "GET")
-                _own(rest, call.party.id)
+                _require_own(rest, call.party.id)
                 entry = documents.application_information(call.party, call.origin)
-                return _one(call, entry) if rest else _some(call, [entry])
+                return _single_entry(call, entry) if rest else _small_feed(call, [entry])
             case ["Authorization", *rest] if len(rest) < 2:
                 return self._authorization(call, rest)
             case ["Subscription", *rest] if len(rest) < 2:
@@ -70,7 +70,7 @@ class Resources:
             case ["Batch", *rest]:
                 return self._batch(call, rest)
             case ["Subscription", key, *rest]:
-                _own([key], _consent(call).id)
+                _require_own([key], _consent(call).id)
                 return self._usage(call, rest)
             case rest:
                 return self._usage(call, rest)
@@ -78,7 +78,7 @@ class Resources:
     def _authorization(self, call: Call, rest: list[str]) -> Result:
         sharing = self._sharing
         consents = [call.consent] if call.consent else sharing.consents.history(call.party.id)
-        _own(rest, *(consent.id for consent in consents))
+        _require_own(rest, *(consent.id for consent in consents))
         _allow(call, *(["GET", "DELETE"] if rest else ["GET"]))
         if call.method == "DELETE":
             sharing.consents.end(rest[0], "party", "it ended the relationship")
@@ -88,11 +88,11 @@ class Resources:
             for c in consents
             if rest in ([], [c.id])
         ]
-        return _one(call, entries[0]) if rest else _some(call, entries)
+        return _single_entry(call, entries[0]) if rest else _small_feed(call, entries)
 
     def _subscription(self, call: Call, rest: list[str]) -> Result:
         consents, consent = self._sharing.consents, _consent(call)
-        _own(rest, consent.id)
+        _require_own(rest, consent.id)
         _allow(call, *(["GET", "PUT", "DELETE"] if rest else ["GET", "POST"]))
         if call.method == "DELETE":
             consents.subscribe(consent.id, None, consent.period_s)
@@ -100,15 +100,15 @@ class Resources:
         if call.method in ("POST", "PUT"):
             consents.subscribe(consent.id, *_delivery(call))
             entry = documents.subscription(consents.get(consent.id) or consent)
-            result = _one(call, entry)
+            result = _single_entry(call, entry)
             if call.method == "POST":
                 result.status = 201
                 result.headers["Location"] = f"{call.origin}{BASE}/{entry.path}"
             return result
         entries = [documents.subscription(consent)] if consent.delivery else []
         if rest and not entries:
-            raise _absent()
-        return _one(call, entries[0]) if rest else _some(call, entries)
+            raise _not_found()
+        return _single_entry(call, entries[0]) if rest else _small_feed(call, entries)
 
     def _batch(self, call: Call, rest: list[str]) -> Result:
         outbox = self._sharing.outbox
@@ -117,18 +117,20 @@ class Resources:
                 _allow(call, "GET", "POST")
                 return self._request(call) if call.method == "POST" else self._waiting(call)
             case ["Bulk", key]:
-                _own([key], call.party.id)
+                _require_own([key], call.party.id)
                 _allow(call, "GET")
                 consent = call.consent or self._sharing.consents.current().get(key)
-                return self._data(call._replace(consent=consent)) if consent else _some(call, [])
+                return (
+                    self._data(call._replace(consent=consent)) if consent else _small_feed(call, [])
+                )
             case ["Subscription", key] | ["Subscription", key, "UsagePoint", _]:
-                _own([key], _consent(call).id)
+                _require_own([key], _consent(call).id)
                 _allow(call, "GET")
                 return self._data(call, *rest[3:])
             case ["Request", key]:
                 asked = outbox.requests(_consent(call).id).get(key)
                 if asked is None:
-                    raise _absent()
+                    raise _not_found()
                 _allow(call, "GET", "DELETE")
                 if call.method == "DELETE":
                     outbox.close_request(key)
@@ -137,7 +139,7 @@ class Resources:
                 stored, query = Query.parse(asked), Query.parse(call.query)
                 query = replace(query, published=stored.published, updated=stored.updated)
                 return self._data(call._replace(query=str(query)))
-        raise _absent()
+        raise _not_found()
 
     def _request(self, call: Call) -> Result:
         sharing, consent = self._sharing, _consent(call)
@@ -164,14 +166,14 @@ class Resources:
         view, query = self._view(call), Query.parse(call.query)
         wanted = view.all if point is None else view.of_point(point)
         if not wanted:
-            raise _absent()
+            raise _not_found()
         edition = self._refresh(call, wanted, query)
         page = view.with_parents(view.page(wanted, query, edition))
         return Result(view.feed(call.path, page))
 
     def _usage(self, call: Call, rest: list[str]) -> Result:
         if rest[0] not in (*_LISTS, "ElectricPowerUsageSummary"):
-            raise _absent()
+            raise _not_found()
         _allow(call, "GET")
         view, query = self._view(call), Query.parse(call.query)
         rest = ["UsageSummary" if s == "ElectricPowerUsageSummary" else s for s in rest]
@@ -179,24 +181,24 @@ class Resources:
         if len(rest) > 1 and rest[0] in ("UsagePoint", "LocalTimeParameters", "ReadingType"):
             among = view.of_point(rest[1].partition(",")[0])
         if not among:
-            raise _absent()
+            raise _not_found()
         edition = self._refresh(call, among, query)
         wanted = _resolve(view, among, rest)
         if not wanted:
-            raise _absent()
+            raise _not_found()
         if len(rest) % 2:
             return Result(view.feed(call.path, view.page(wanted, query, edition)))
         for entry in view.entries(view.page(wanted, Query(), edition).listed):
-            return _one(call, entry)
-        raise _absent()
+            return _single_entry(call, entry)
+        raise _not_found()
 
     def _refresh(self, call: Call, wanted: Selection, query: Query) -> int:
         """Bring the catalogue up to date for a first page, and give the feed's `updated`."""
         if not query.after:
             self._publisher.refresh(wanted.points, wanted.parts)
         edition = self._sharing.catalogue.edition()
-        now = self._sharing.consents.in_force(_consent(call).id)
-        if not now or now.terms != _consent(call).terms:  # a first refresh can take seconds
+        latest = self._sharing.consents.in_force(_consent(call).id)
+        if not latest or latest.terms != _consent(call).terms:  # a first refresh can take seconds
             raise HTTPException(503, "the consent has just changed", {"Retry-After": "0"})
         return edition
 
@@ -234,11 +236,11 @@ def _delivery(call: Call) -> tuple[Delivery, int]:
     return delivery, min(number(given, "period", PERIOD_S, MIN_PERIOD_S), MAX_PERIOD_S)
 
 
-def _one(call: Call, entry: Entry) -> Result:
+def _single_entry(call: Call, entry: Entry) -> Result:
     return Result([entry.xml(call.origin + BASE, root=True)])
 
 
-def _some(call: Call, entries: list[Entry]) -> Result:
+def _small_feed(call: Call, entries: list[Entry]) -> Result:
     """A feed of the few resources that are not in the catalogue."""
     query, base = Query.parse(call.query), call.origin + BASE
     updated = max((entry.updated for entry in entries), default=0)
@@ -259,7 +261,7 @@ def _consent(call: Call) -> Consent:
     return call.consent
 
 
-def _own(named: list[str], *own: str) -> None:
+def _require_own(named: list[str], *own: str) -> None:
     if named and named[0] not in own:
         raise _forbidden("this token is not for that resource")
 
@@ -274,5 +276,5 @@ def _forbidden(why: str) -> HTTPException:
     return HTTPException(403, why, {"WWW-Authenticate": 'Bearer error="insufficient_scope"'})
 
 
-def _absent() -> HTTPException:
+def _not_found() -> HTTPException:
     return HTTPException(404, "there is no such resource, or it is not shared")

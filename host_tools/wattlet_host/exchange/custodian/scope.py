@@ -9,7 +9,7 @@ class Kind(NamedTuple):
     title: str
     detail: str
     blocks: tuple[int, ...]  # the function blocks that ask for it
-    offered: tuple[int, ...]
+    offered: tuple[int, ...]  # the function blocks that we name when it is granted
 
 
 KINDS = {
@@ -45,7 +45,7 @@ def asked_for(scope: str) -> frozenset[str]:
 
 
 def spelled(kinds: Set[str], asked: str = "") -> str:
-    """As it was asked, if that is what was granted: clients take any other for a change."""
+    """The scope of `kinds`. It keeps the party's spelling, or clients would see a change."""
     if asked and asked_for(asked) == kinds:
         return asked
     if asked and "=" not in asked:

@@ -55,7 +55,7 @@ class View:
         return Page(listed[: query.most], following, edition)
 
     def with_parents(self, page: Page) -> Page:
-        """So that each page of a batch can be read alone."""
+        """Add the entries that describe the page's data, so that it can be read alone."""
         keys = [each.key for each in page.listed]
         wanted = replace(self.all, points={key.point for key in keys}, kinds=_PARENTS)
         series = {(key.point, key.part, key.series) for key in keys}

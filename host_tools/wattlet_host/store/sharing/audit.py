@@ -1,4 +1,4 @@
-"""Every grant, change, read and delivery. Nothing is ever taken out."""
+"""Every grant, change, read and delivery. Nothing is ever deleted."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -1,8 +1,10 @@
 """The ESPI resources of shared usage points, each stamped with when it last changed.
 
-Stamps come from one counter that follows the clock but never repeats or goes back, and that is
-held until the change commits. So whatever a reader did not see has a stamp of at least the
-`edition()` that it read beforehand, whatever the hubs' clocks say.
+- A stamp is a resource's `updated` time. Stamps come from one counter, which follows the clock but
+  never repeats or goes back. It stays locked until the change commits.
+- So a reader first reads `edition()`, and then the resources. Every change that it did not see has
+  a stamp of at least that edition, even if the hubs' clocks differ.
+- A point's resources are divided into parts, one for each kind of data in a consent.
 """
 
 import hashlib
@@ -28,11 +30,12 @@ class Key(NamedTuple):
 
     @property
     def place(self) -> str:
+        """A hash of the key. It names the row, and orders entries that have equal times."""
         return hashlib.sha256(json.dumps(self).encode()).hexdigest()[:32]
 
 
 class Resource(NamedTuple):
-    """One to be stored. If `published` is None, it is published when first stored."""
+    """A resource to store, as deflated XML. If `published` is None, it is when first stored."""
 
     key: Key
     title: str
@@ -50,6 +53,17 @@ class Resource(NamedTuple):
     @property
     def digest(self) -> str:
         return hashlib.sha256(self.content + (self.costed or b"")).hexdigest()[:32]
+
+    def row(self, stamp: int) -> dict[str, object]:
+        return self.key._asdict() | {
+            "place": self.key.place,
+            "title": self.title,
+            "digest": self.digest,
+            "published": stamp if self.published is None else self.published,
+            "updated": stamp,
+            "content": self.content,
+            "costed": self.costed,
+        }
 
 
 class Revision(NamedTuple):
@@ -109,10 +123,13 @@ class Catalogue:
 
     def digests(self, point: str, part: str) -> dict[Key, str]:
         select = "SELECT kind, series, item, digest FROM shared_entry WHERE point = ? AND part = ?"
-        return {Key(point, part, *row[:3]): row[3] for row in self._db.rows(select, point, part)}
+        return {
+            Key(point, part, kind, series, item): digest
+            for kind, series, item, digest in self._db.rows(select, point, part)
+        }
 
     def revise(self, revisions: list[Revision]) -> None:
-        """All get one stamp. One that another hub has overtaken is left out."""
+        """Store them under one stamp. Skip any whose part another hub has revised meanwhile."""
         if not revisions:
             return
         db = self._db
@@ -120,7 +137,7 @@ class Catalogue:
             db.lock(_STAMP)
             revisions = [r for r in revisions if self.state(r.point, r.part) == r.before]
             db.run_many(
-                "INSERT INTO shared_part VALUES (?, ?, ?)"
+                "INSERT INTO shared_part (point, part, state) VALUES (?, ?, ?)"
                 " ON CONFLICT (point, part) DO UPDATE SET state = excluded.state",
                 [(r.point, r.part, r.after) for r in revisions],
             )
@@ -128,17 +145,14 @@ class Catalogue:
             db.run_many("DELETE FROM shared_entry WHERE place = ?", gone)
             changed = [new for revision in revisions for new in revision.changed]
             stamp = self.tick() if changed else 0
-            rows = []
-            for new in changed:
-                times = (stamp if new.published is None else new.published, stamp)
-                described = (*new.key, new.key.place, new.title, new.digest)
-                rows.append((*described, *times, new.content, new.costed))
             db.run_many(
-                "INSERT INTO shared_entry VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+                "INSERT INTO shared_entry (point, part, kind, series, item, place, title, digest,"
+                " published, updated, content, costed) VALUES (:point, :part, :kind, :series,"
+                " :item, :place, :title, :digest, :published, :updated, :content, :costed)"
                 " ON CONFLICT (place) DO UPDATE SET title = excluded.title,"
                 " digest = excluded.digest,"
                 " updated = excluded.updated, content = excluded.content, costed = excluded.costed",
-                rows,
+                [resource.row(stamp) for resource in changed],
             )
 
     def keep_only(self, wanted: Collection[tuple[str, str]]) -> None:
@@ -158,8 +172,8 @@ class Catalogue:
     ) -> list[Listed]:
         """The last updated first, and among those the last published.
 
-        `after` is the `updated`, `published` and `place` of an entry. Unlike `skip`, it passes
-        over nothing when an entry changes between two pages.
+        `after` is the `updated`, `published` and `place` of an entry. Unlike `skip`, it misses
+        nothing when an entry changes between two pages.
         """
         if not (wanted.points and wanted.parts and wanted.kinds):
             return []
@@ -180,10 +194,13 @@ class Catalogue:
             " ORDER BY stamp DESC, published DESC, place DESC LIMIT ? OFFSET ?",
             *(*values, most, skip),
         )
-        return [Listed(Key(*row[:5]), *row[5:]) for row in rows]
+        return [
+            Listed(Key(*key), place, title, published, updated)
+            for *key, place, title, published, updated in rows
+        ]
 
     def contents(self, places: list[str], *, costs: bool) -> dict[str, bytes]:
-        """Each one's deflated XML. One that has gone meanwhile is missing."""
+        """The deflated XML at each place. A resource that was deleted meanwhile is left out."""
         column = "coalesce(costed, content)" if costs else "content"
         marks = ", ".join("?" * len(places))
         select = f"SELECT place, {column} FROM shared_entry WHERE place IN ({marks})"

@@ -18,6 +18,10 @@ from .outbox import Outbox
 
 Delivery = Literal["notify", "push", "pull"]
 PERIOD_S = 900
+_COLUMNS = (
+    "id, party, points, kinds, expires, asked, origin, created, updated, widened, ended,"
+    " delivery, period_s, checked, delivered"
+)
 
 
 class Terms(NamedTuple):
@@ -35,16 +39,16 @@ class Consent:
     id: str
     party: str
     terms: Terms
-    asked: str
-    origin: str
+    asked: str  # the scope, as the party spelled it
+    origin: str  # the address at which the party knows this hub
     created: int
     updated: int
-    widened: int
+    widened: int  # when more was last allowed; to the party, all was updated then
     ended: int | None
     delivery: Delivery | None
     period_s: int
-    checked: int
-    delivered: int
+    checked: int  # when news was last looked for
+    delivered: int  # the party has all that was updated before this
 
     def in_force(self, now: int) -> bool:
         return self.ended is None and (self.terms.expires is None or now < self.terms.expires)
@@ -84,30 +88,31 @@ class Consents:
     def grant(
         self, party: str, terms: Terms, asked: str, origin: str, delivery: Delivery, owner: Actor
     ) -> Consent:
-        """It takes the place of any that the party has."""
+        """Store a new consent, which replaces any that the party has."""
         key, now = str(uuid.uuid4()), self._now()
         with self._db.transaction():
             self.end_for(party, owner, "a new consent took its place")
-            self._db.run(
-                "INSERT INTO consent VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, 0, NULL, ?, ?, ?, 0)",
-                *(key, party, *self._checked(terms), asked, origin, now, now),
-                *(delivery, PERIOD_S, now),
+            row = {"id": key, "party": party, "asked": asked, "origin": origin, "now": now}
+            self._db.run_many(
+                f"INSERT INTO consent ({_COLUMNS}) VALUES (:id, :party, :points, :kinds, :expires,"
+                " :asked, :origin, :now, :now, 0, NULL, :delivery, :period_s, :now, 0)",
+                [row | self._checked(terms) | {"delivery": delivery, "period_s": PERIOD_S}],
             )
             self._audit.note(party, key, owner, "granted", str(terms))
             return self._where("id = ?", key)[0]
 
     def change(self, key: str, terms: Terms, owner: Actor) -> None:
         with self._db.transaction():
-            old = self._held(key)
+            old = self._locked(key)
             if terms == old.terms:
                 return
             # What is newly allowed may be old, yet must show in the party's next pull.
             wider = not (terms.points <= old.terms.points and terms.kinds <= old.terms.kinds)
-            self._db.run(
-                "UPDATE consent SET points = ?, kinds = ?, expires = ?, updated = ?, widened = ?"
-                " WHERE id = ?",
-                *self._checked(terms),
-                *(self._now(), self._catalogue.tick() if wider else old.widened, key),
+            row = self._checked(terms) | {"id": key, "now": self._now()}
+            self._db.run_many(
+                "UPDATE consent SET points = :points, kinds = :kinds, expires = :expires,"
+                " updated = :now, widened = :widened WHERE id = :id",
+                [row | {"widened": self._catalogue.tick() if wider else old.widened}],
             )
             self._audit.note(old.party, key, owner, "changed", str(terms))
             self._announce(key)
@@ -143,11 +148,11 @@ class Consents:
 
     def subscribe(self, key: str, delivery: Delivery | None, period_s: int) -> None:
         with self._db.transaction():
-            old = self._held(key)
+            old = self._locked(key)
             self._db.run(
                 "UPDATE consent SET delivery = ?, period_s = ?, checked = 0, delivered = ?,"
                 " updated = ? WHERE id = ?",
-                # Being told of data is not having it, so a push begins with all that there is.
+                # A notified party may never have fetched, so a new kind of delivery starts over.
                 *(delivery, period_s, old.delivered if delivery == old.delivery else 0),
                 *(self._now(), key),
             )
@@ -167,25 +172,27 @@ class Consents:
     def set_origin(self, key: str, origin: str) -> None:
         self._db.run("UPDATE consent SET origin = ? WHERE id = ?", origin, key)
 
-    def _held(self, key: str) -> Consent:
+    def _locked(self, key: str) -> Consent:
         self._db.lock("consents")
         consent = self.in_force(key)
         if not consent:
             raise WattletError("this consent has ended; the third party must ask for a new one")
         return consent
 
-    def _checked(self, terms: Terms) -> tuple[str, str, int | None]:
+    def _checked(self, terms: Terms) -> dict[str, object]:
+        """The terms as columns, if they are valid."""
         if not terms.points or not terms.kinds:
             raise WattletError("choose at least one usage point and one kind of data")
         if terms.expires is not None and terms.expires <= self._now():
             raise WattletError("the last day must be today or later")
-        return json.dumps(sorted(terms.points)), json.dumps(sorted(terms.kinds)), terms.expires
+        points, kinds = json.dumps(sorted(terms.points)), json.dumps(sorted(terms.kinds))
+        return {"points": points, "kinds": kinds, "expires": terms.expires}
 
     def _announce(self, key: str) -> None:
         self._outbox.add(key, "authorization", f"Authorization/{key}")
 
     def _where(self, condition: str, *parameters: object) -> list[Consent]:
-        rows = self._db.rows(f"SELECT * FROM consent WHERE {condition}", *parameters)
+        rows = self._db.rows(f"SELECT {_COLUMNS} FROM consent WHERE {condition}", *parameters)
         return [_consent(row) for row in rows]
 
 

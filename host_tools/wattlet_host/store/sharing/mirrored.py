@@ -11,8 +11,9 @@ _SALT = "mirror.1.salt"
 
 
 def salt(db: Database) -> str:
-    """The same for as long as the database lasts."""
-    db.run("INSERT INTO setting VALUES (?, ?) ON CONFLICT DO NOTHING", _SALT, secrets.token_hex(32))
+    """A secret from which mRIDs are made. It never changes while the database lasts."""
+    insert = "INSERT INTO setting (name, value) VALUES (?, ?) ON CONFLICT DO NOTHING"
+    db.run(insert, _SALT, secrets.token_hex(32))
     return str(Settings(db).get(_SALT))
 
 
@@ -38,7 +39,8 @@ class Mirrored:
 
     def accept(self, series: str, first: int, last: int, digest: str) -> None:
         self._db.run(
-            "INSERT INTO mirrored_set VALUES (?, ?, ?, ?, ?)"
+            "INSERT INTO mirrored_set (mirror, series, first_start, last_start, digest)"
+            " VALUES (?, ?, ?, ?, ?)"
             " ON CONFLICT (mirror, series, first_start)"
             " DO UPDATE SET last_start = excluded.last_start, digest = excluded.digest",
             *(self.mrid, series, first, last, digest),

@@ -1,7 +1,7 @@
 """What waits to be sent to parties, or to be fetched by them.
 
 A row names a resource and holds no data, so what is sent follows the consent of that moment.
-A hub claims a row by putting off its next try, so one that dies while sending loses nothing.
+A hub claims a row by postponing its next try. If that hub dies while sending, another sends it.
 """
 
 import uuid
@@ -43,7 +43,8 @@ class Outbox:
         )
 
     def waiting(self) -> list[Message]:
-        return [Message(*row) for row in self._db.rows("SELECT * FROM outbox ORDER BY id")]
+        rows = self._db.rows(f"SELECT {', '.join(Message._fields)} FROM outbox ORDER BY id")
+        return [Message(*row) for row in rows]
 
     def claim(self, message: Message) -> bool:
         now = self._now()
@@ -57,7 +58,7 @@ class Outbox:
             *(query, self._now(), message.id),
         )
 
-    def put_off(self, message: Message, seconds: int, error: str) -> None:
+    def postpone(self, message: Message, seconds: int, error: str) -> None:
         self._db.run(
             "UPDATE outbox SET due = ?, attempts = attempts + 1, error = ? WHERE id = ?",
             *(self._now() + seconds, error, message.id),
@@ -75,7 +76,7 @@ class Outbox:
 
     def request(self, consent: str, query: str) -> str:
         key = str(uuid.uuid4())
-        insert = "INSERT INTO batch_request VALUES (?, ?, ?, ?)"
+        insert = "INSERT INTO batch_request (id, consent, query, created) VALUES (?, ?, ?, ?)"
         self._db.run(insert, key, consent, query, self._now())
         return key
 

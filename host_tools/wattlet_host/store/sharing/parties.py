@@ -5,7 +5,7 @@ import hmac
 import json
 import uuid
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from ...errors import WattletError
 from ..database import Database, Row
@@ -36,6 +36,9 @@ class Party:
         return hmac.new(self.salt.encode(), message, hashlib.sha256).hexdigest()[:16]
 
 
+_COLUMNS = ", ".join(field.name for field in fields(Party))
+
+
 class Parties:
     def __init__(
         self, db: Database, now: Callable[[], int], audit: Audit, consents: Consents
@@ -57,23 +60,37 @@ class Parties:
         if not (name.strip() and len(name) <= 80 and name.isprintable()):
             raise WattletError("a third party's name is 1 to 80 printable characters")
         key, secret = str(uuid.uuid4()), new_secret()
+        row = {
+            "id": key,
+            "name": name,
+            "secret": digest(secret),
+            "salt": new_secret(),
+            "redirect_uris": json.dumps(list(redirect_uris)),
+            "notify_uri": notify_uri,
+            "notify_ca": notify_ca,
+            "certificate": certificate,
+            "created": self._now(),
+        }
         with self._db.transaction():
-            if not self._db.run(
-                "INSERT INTO party VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, NULL) ON CONFLICT DO NOTHING",
-                *(key, name, digest(secret), new_secret(), json.dumps(list(redirect_uris))),
-                *(notify_uri, notify_ca, certificate, self._now()),
+            if not self._db.run_many(
+                f"INSERT INTO party ({_COLUMNS}) VALUES (:id, :name, :secret, :salt,"
+                " :redirect_uris, :notify_uri, :notify_ca, :certificate, :created, NULL)"
+                " ON CONFLICT DO NOTHING",
+                [row],
             ):
                 raise WattletError(f"there is already a third party named {name!r}")
             self._audit.note(key, None, "owner", "registered", f"notifies {notify_uri or 'nobody'}")
             return self.named(name), secret
 
     def all(self) -> list[Party]:
-        rows = self._db.rows("SELECT * FROM party WHERE removed IS NULL")
+        rows = self._db.rows(f"SELECT {_COLUMNS} FROM party WHERE removed IS NULL")
         return sorted(map(_party, rows), key=lambda party: party.name)
 
     def get(self, key: str, *, removed: bool = False) -> Party | None:
-        row = key.isprintable() and self._db.row("SELECT * FROM party WHERE id = ?", key)
-        return _party(row) if row and (removed or row[-1] is None) else None
+        select = f"SELECT {_COLUMNS} FROM party WHERE id = ?"
+        row = self._db.row(select, key) if key.isprintable() else None
+        party = _party(row) if row else None
+        return party if party and (removed or party.removed is None) else None
 
     def named(self, name: str) -> Party:
         for party in self.all():

@@ -44,19 +44,21 @@ class Tokens:
     ) -> None:
         expires = self._now() + LIFE_S[kind] if kind in LIFE_S else None
         self._db.run(
-            "INSERT INTO oauth_token VALUES (?, ?, ?, ?, ?, ?, ?, NULL)",
+            "INSERT INTO oauth_token (hash, kind, party, consent, expires, redirect_uri, challenge)"
+            " VALUES (?, ?, ?, ?, ?, ?, ?)",
             *(digest(secret), kind, party, consent, expires, redirect_uri, challenge),
         )
 
     def find(self, secret: str, *kinds: Kind) -> Token | None:
-        """One that has not expired. Its consent and its party are for the caller to check."""
+        """The token, if it has not expired. The caller checks its consent and its party."""
         row = self._db.row(
             "SELECT hash, kind, party, consent, redirect_uri, challenge FROM oauth_token"
             " WHERE hash = ? AND (expires IS NULL OR expires > ?)",
             digest(secret),
             self._now(),
         )
-        return Token(*row) if row and row[1] in kinds else None
+        token = Token(*row) if row else None
+        return token if token and token.kind in kinds else None
 
     def use(self, code: Token) -> bool:
         """True for one caller only, however many hubs are asked at once."""

@@ -8,7 +8,7 @@ from ...exchange.custodian.oauth import AuthorizationServer
 from ...exchange.custodian.publisher import Publisher
 from ...exchange.custodian.resources import Resources
 from ...store.sharing import Sharing
-from ...web.site import Link, Site
+from ..site import Link, Site
 from . import pages, routes
 
 __all__: list[str] = []

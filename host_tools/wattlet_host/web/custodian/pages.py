@@ -29,7 +29,7 @@ _LAST_YEAR = 2150  # ESPI counts a period's seconds in 32 bits
 
 
 async def _owner(viewer: OwnerInPerson) -> str:
-    """As the audit log names them."""
+    """The owner's name in the audit log."""
     return f"owner {viewer.name}" if viewer.by == "session" else "owner"
 
 
@@ -85,7 +85,7 @@ def router(site: Site, sharing: Sharing, server: oauth.AuthorizationServer) -> A
         values |= {"tree": _tree(facility.site), "today": when(facility.now, "%Y-%m-%d")}
         return render(request, f"sharing/{name}.html", **values)
 
-    def now() -> Facility:
+    def facility_now() -> Facility:
         return Facility(site.hub.store, site.hub.clock())
 
     def in_force(key: str) -> tuple[Consent, Party]:
@@ -107,7 +107,7 @@ def router(site: Site, sharing: Sharing, server: oauth.AuthorizationServer) -> A
                 raise HTTPException(400, f"the third party's request is refused: {why}") from None
             return RedirectResponse(dict(error()[2])["Location"], 303)
 
-        facility, offered = now(), scope.asked_for(asked.form.get("scope", ""))
+        facility, offered = facility_now(), scope.asked_for(asked.form.get("scope", ""))
         earlier, problem = sharing.consents.current().get(party.id), None
         if request.method == "POST":
             choices, allowed = Choices.sent(form), ("decision", "allow") in form
@@ -143,7 +143,7 @@ def router(site: Site, sharing: Sharing, server: oauth.AuthorizationServer) -> A
         return page(
             request,
             "sharing",
-            now(),
+            facility_now(),
             parties=sharing.parties.all(),
             consents=sharing.consents.current(),
             failures={m.consent: m.error for m in sharing.outbox.waiting() if m.error},
@@ -154,11 +154,11 @@ def router(site: Site, sharing: Sharing, server: oauth.AuthorizationServer) -> A
     def log(request: Request, before: Annotated[int, Query(ge=0, le=2**62)] = 2**62) -> Response:
         records = sharing.audit.records(_LOG_PAGE + 1, before=before)
         older = records[-2].number if len(records) > _LOG_PAGE else None
-        return page(request, "log", now(), records=records[:_LOG_PAGE], older=older)
+        return page(request, "log", facility_now(), records=records[:_LOG_PAGE], older=older)
 
     @routes.api_route("/sharing/consents/{key}", methods=["GET", "POST"])
     def change(request: Request, key: str, form: Form, owner: Owner) -> Response:
-        (consent, party), facility, problem = in_force(key), now(), None
+        (consent, party), facility, problem = in_force(key), facility_now(), None
         offered = scope.asked_for(consent.asked)
         choices = Choices.of(consent.terms, facility)
         if request.method == "POST":

@@ -39,7 +39,7 @@ def private_origin(site: Site, request: Request) -> str:
     """This hub's address, if nobody on the way could read the request."""
     origin = site.origin(request)
     nearby = request.client is not None and is_loopback(request.client.host)
-    # It cannot be checked, but no client says so by mistake.
+    # This header cannot be verified. It guards against mistakes, not against attackers.
     proxied = site.public_url and request.headers.get("x-forwarded-proto") == "https"
     if not is_private(origin) or not (request.url.scheme == "https" or nearby or proxied):
         raise HTTPException(403, "sharing needs HTTPS; plain HTTP is for loopback only")
@@ -103,7 +103,7 @@ def _bearer(sharing: Sharing, request: Request) -> tuple[Party, Consent | None]:
 
 
 def _audited(sharing: Sharing, resources: Resources, call: Call) -> Response:
-    """No byte is sent until the read is in the log."""
+    """Answer a call. Nothing is sent until the read is in the audit log."""
     who = call.party.id, call.consent.id if call.consent else None
     what = (f"{call.path}?{call.query}" if call.query else call.path)[:500]
     try:
@@ -122,7 +122,7 @@ def _audited(sharing: Sharing, resources: Resources, call: Call) -> Response:
 
 
 def _pieces(texts: Iterable[str]) -> Iterator[bytes]:
-    """Few and large, since each costs a change of thread."""
+    """Join the texts into large pieces, since each piece costs a thread switch."""
     gathered = bytearray()
     for text in texts:
         gathered += text.encode()
