@@ -11,7 +11,7 @@ import numpy as np
 from tests.bench.figures import Figure
 from tests.support.devices import FakeDevice
 from wattlet_host import formats
-from wattlet_host.facility import Facility, set_plan
+from wattlet_host.facility import Facility, set_config
 from wattlet_host.store import open_store
 
 NOW = 1_749_945_600
@@ -37,7 +37,7 @@ def figures():
 
 def site(folder, devices, days):
     store = open_store(folder)
-    set_plan(store, TARIFF)
+    set_config(store, TARIFF)
     for first in range(0, devices, 100):
         with store.db.transaction():
             for n in range(first, min(first + 100, devices)):

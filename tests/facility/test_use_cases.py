@@ -14,7 +14,7 @@ from wattlet import Agent
 from wattlet.metering.power import PowerMeter
 from wattlet.ports.paho_link import Link
 from wattlet_host import formats
-from wattlet_host.facility import Facility, set_plan
+from wattlet_host.facility import Facility, set_config
 from wattlet_host.hub import publisher
 from wattlet_host.model import (
     EnergyUsageInformation,
@@ -160,11 +160,11 @@ def test_4_devices_tell_an_ems_their_load_and_it_is_added_up(building):
     assert CHARGE <= ahead["peak"]["start"] < CHARGE + HOUR
     assert ahead["peak"]["watts"] == pytest.approx(9_000, rel=0.01)
     assert ahead["low"][0] <= ahead["watts"][0] <= ahead["high"][0]
-    wait_for(lambda: building.facility().plan.customer)
+    wait_for(lambda: building.facility().config.customer)
 
 
 def test_4_a_devices_plan_shows_at_a_site_with_a_meter(building):
-    set_plan(building.store, 'meter = "heater"')  # it stands for a site that has drawn 2 kW
+    set_config(building.store, 'meter = "heater"')  # it stands for a site that has drawn 2 kW
     ahead = building.facility().projection()
     assert CHARGE <= ahead.peak.start < CHARGE + HOUR
     assert (ahead.watts[0], ahead.peak.watts) == pytest.approx((2_000, 8_900), rel=0.01)

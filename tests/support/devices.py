@@ -6,12 +6,14 @@ from wattlet import ELECTRICITY, wire
 from wattlet_host.hub.collector import Collector
 
 
-def descriptor(label="Plug", interval=900, meters=("main",), export=False, journal=7, revision=1):
+def descriptor(
+    label="Plug", interval=900, meters=("main",), export=False, journal=7, revision=1, rated=3680
+):
     channels = [
         {**ELECTRICITY, "accumulationBehaviour": 4, "flowDirection": flow}
         for flow in ((1, 19) if export else (1,))
     ]
-    described = [{"name": name, "rated": 3680, "channels": channels} for name in meters]
+    described = [{"name": name, "rated": rated, "channels": channels} for name in meters]
     body = {"label": label, "interval": interval, "meters": described}
     return [wire.DESCRIPTOR, wire.VERSION, journal, revision, body]
 

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 from tests.support.devices import FakeDevice
 from tests.support.servers import running_hub
 from wattlet import codes
-from wattlet_host.facility import set_plan
+from wattlet_host.facility import set_config
 
 MIDNIGHT = 1_749_938_400  # Sunday 15 June 2025 in Berlin
 NOON = MIDNIGHT + 12 * 3_600
@@ -17,7 +17,7 @@ GAP = MIDNIGHT + 4 * 3_600, MIDNIGHT + 5 * 3_600  # of the heater
 MARKUP = "<script>alert(1)</script><img src=x onerror=alert(1)>\"'{{7*7}}"
 FORMULA = "=1+1"
 
-PLAN = """
+FILE = """
 name = "Mill House"
 zone = "Europe/Berlin"
 [tariff]
@@ -31,7 +31,7 @@ devices = ["fridge"]
 
 def fill(store):
     """The fridge draws 100 W and the heater 1 kW, which it expects to treble at 18:00."""
-    set_plan(store, PLAN)
+    set_config(store, FILE)
     fridge = FakeDevice(store, "fridge", NOW, label="Cold store")
     fridge.readings(START, [250] * SLOTS)
     fridge.present(100, health={"backlog": 7, "uptime_s": 7_200})

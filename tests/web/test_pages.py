@@ -5,10 +5,10 @@ from decimal import Decimal
 import pytest
 
 from tests.support.devices import FakeDevice, descriptor
-from tests.web.building import NOON, NOW, PLAN
+from tests.web.building import FILE, NOON, NOW
 from tests.web.clients import HTML, client_of
 from wattlet import codes
-from wattlet_host.facility import set_plan
+from wattlet_host.facility import set_config
 from wattlet_host.web import words
 
 
@@ -53,13 +53,15 @@ def test_every_period_of_a_page(house):
 
 
 def test_a_device_whose_meters_are_in_different_places(house):
-    set_plan(house.store, PLAN + '[circuit.a]\ndevices = ["ct.oven"]\n[circuit.b]\nmeter = "ct.b"')
+    set_config(
+        house.store, FILE + '[circuit.a]\ndevices = ["ct.oven"]\n[circuit.b]\nmeter = "ct.b"'
+    )
     clamp = FakeDevice(house.store, "ct", NOW, meters=("oven", "b"))
     clamp.readings(NOON - 900, [50_000], meter=0)
     client = client_of(house.hub)
     page = text_of(client, "/devices/ct")
     assert "counted apart: ct oven , ct b" in page and "Spike" in page
-    assert "Used today 5.00 kWh" in text_of(client, "/?node=ct.oven")
+    assert "left out 1 impossible reading" in text_of(client, "/?node=ct.oven")
 
 
 def test_a_generator_leads_with_its_export(house):

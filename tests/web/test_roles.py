@@ -39,13 +39,18 @@ ROUTES = {
         GET /api/v1/export?node=fridge&content=total  GET /api/v1/export?content=meters
         GET /api/v1/export?content=both
         GET /api/v1/tree  GET /api/v1/breakdown  GET /api/v1/findings  GET /api/v1/events
-        GET /api/v1/devices  GET /api/v1/devices/{name}
+        GET /api/v1/devices  GET /api/v1/devices/{name}  GET /api/v1/changes
+        GET /api/v1/export?raw=true
     """,
     "owner": """
         POST /devices  POST /devices/{name}
         POST /devices/{name}/rotate  POST /devices/{name}/revoke
         POST /api/v1/devices  PATCH /api/v1/devices/{name}
         POST /api/v1/devices/{name}/rotate  POST /api/v1/devices/{name}/revoke
+        POST /devices/{name}/changes  POST /api/v1/changes/{number}/undo?dry_run=true
+        POST /api/v1/devices/{name}/corrections  POST /api/v1/devices/{name}/move
+        POST /api/v1/devices/{name}/replace  POST /api/v1/devices/{name}/retire?dry_run=true
+        DELETE /api/v1/devices/{name}?dry_run=true
     """,
     "person": """
         GET /oauth/authorize  POST /oauth/authorize  GET /sharing  GET /sharing/log
@@ -88,7 +93,7 @@ def session(client, role):
 
 def address(path):
     name = "live.js" if path.startswith("/static") else "fridge"
-    return path.format(name=name, key="1", path="1_1/resource/UsagePoint")
+    return path.format(name=name, key="1", number=1, path="1_1/resource/UsagePoint")
 
 
 def test_every_route_is_classified(site):

@@ -9,7 +9,7 @@ from .common import options
 
 if TYPE_CHECKING:
     from ..store import Store
-from .common.facilities import node_option, open_facility, parse_range
+from .common.facilities import node_option, open_facility, parse_range, warn_of_left_out
 
 
 @click.command()
@@ -22,6 +22,7 @@ from .common.facilities import node_option, open_facility, parse_range
 @click.option("--projected", is_flag=True, help="The next 24 hours, in place of what was measured.")
 @click.option("--measured", is_flag=True, help="With --projected: what was measured too.")
 @click.option("--validated", is_flag=True, help="Flag doubtful readings, and estimate short gaps.")
+@click.option("--raw", is_flag=True, help="Readings as they were sent, with no correction.")
 @click.option("--source", help="Only what was imported under this name.")
 @options.with_store()
 def export(
@@ -36,9 +37,13 @@ def export(
     projected: bool,
     measured: bool,
     validated: bool,
+    raw: bool,
     source: str | None,
 ) -> None:
-    """Write what the hub has stored: by default each raw series once, imported ones too."""
+    """Write what the hub has stored: by default each series once, imported ones too.
+
+    Readings are as sums and bills count them: corrected, and without impossible ones.
+    """
     from ..facility import parse_step
     from ..formats import write
     from ..store.imports import Imports
@@ -48,6 +53,8 @@ def export(
         raise click.UsageError("--source goes only with --start and --end")
     if step and not total:
         raise click.UsageError("--step goes with --total; raw series keep their own intervals")
+    if raw and (total or validated):
+        raise click.UsageError("--raw is of each series; sums and validated data are corrected")
     view = open_facility(store)
     first, last = parse_range(view, start, end)
     if source:
@@ -64,7 +71,10 @@ def export(
             validated=validated,
             step=parse_step(step or "900"),
             imported=not chosen,
+            raw=raw,
         )
+        if not raw and (measured or not projected):
+            warn_of_left_out(view, node, first, last)
     if not any(series.readings for _, series in model.series()):
         options.warn("there are no such readings")
     write(model, output, to, warn=options.warn)

@@ -7,12 +7,19 @@ from typing import TYPE_CHECKING
 import click
 
 from .common import options
+from .common.billing import print_bill
+from .common.editing import TIME, carry_out, change_options, editor
+from .common.facilities import (
+    adopt_file,
+    node_option,
+    open_facility,
+    parse_range,
+    warn_of_left_out,
+)
 
 if TYPE_CHECKING:
-    from ..facility import Facility, Node
+    from ..facility import Node
     from ..store import Store
-from .common.billing import print_bill
-from .common.facilities import adopt_file, node_option, open_facility, parse_range
 
 
 @click.group()
@@ -24,38 +31,92 @@ def facility() -> None:
 @click.argument("file", type=options.existing_file)
 def check(file: Path) -> None:
     """Check a facility FILE, and print what it says."""
-    from ..facility import describe, parse, read_text
+    from ..facility import describe, parse
+    from ..tomlfile import read_text
 
-    for line in describe(parse(read_text(file), str(file))):
+    config = parse(read_text(file), str(file))
+    for line in describe(config):
         click.echo(line)
+    for line in config.tariff.warnings() if config.tariff else ():
+        options.warn(line)
 
 
 @facility.command("set")
 @click.argument("file", type=options.existing_file)
+@click.option("--from", "start", metavar="DATE", help=f"From when: {TIME}.")
+@change_options
 @options.with_store(create=True)
-def set_(store: "Store", file: Path) -> None:
-    """Check a facility FILE and store it. Running hubs use it at once."""
-    from ..errors import WattletError
-    from ..facility import set_plan
+def set_(store: "Store", file: Path, start: str | None) -> None:
+    """Check a facility FILE and store it. Running hubs use it at once.
 
-    try:
-        adopt_file(store)  # first, so that it does not later replace this one
-    except WattletError as error:
-        options.warn(str(error))
-    set_plan(store, file)
-    _warn_of_strays(open_facility(store, adopt=False))
+    With --from, its tree and its tariff apply from DATE on, and earlier bills stay as they are.
+    Without, they apply to all history, and this says first which closed bills change.
+    """
+    from ..errors import WattletError
+    from ..facility import parse, parse_time
+    from ..facility.editing.files import is_folders_file, propose_file
+    from ..tomlfile import read_text
+
+    zone = parse(read_text(file), str(file)).zone
+    since = 0 if start is None else parse_time(start, zone)
+    folder = click.get_current_context().params["data"]
+    if not is_folders_file(file, folder):
+        try:
+            adopt_file(store)  # first, so that it does not later replace this one
+        except WattletError as error:
+            options.warn(str(error))
+    carry_out(propose_file(editor(store, adopt=False), file, since, folder))
+
+
+@facility.command()
+@click.option("--device", metavar="NAME", help="Only those of this device.")
+@options.with_store()
+def changes(store: "Store", device: str | None) -> None:
+    """List every file that was set, and every move, replacement and correction."""
+    from ..facility import local, stored_config
+    from ..facility.wording import describe_change
+
+    adopt_file(store)
+    zone = stored_config(store).zone
+    found = [change for change in store.changes.all() if not device or change.concerns(device)]
+    if not found:
+        click.echo("no changes yet", err=True)
+        return
+    options.print_table(
+        ("change>", "made", "author", "what", "reason", "undone"),
+        (
+            [
+                *(str(c.id), local(c.made, zone), c.author, describe_change(c, zone), c.reason),
+                "" if c.undone is None else f"{local(c.undone, zone)} by {c.undone_by}",
+            ]
+            for c in found
+        ),
+    )
+
+
+@facility.command()
+@click.argument("number", type=int)
+@change_options
+@options.with_store()
+def undo(store: "Store", number: int) -> None:
+    """Undo the change of that NUMBER. `wattlet facility changes` lists them."""
+    carry_out(editor(store).undo(number))
 
 
 @facility.command()
 @click.option("--toml", is_flag=True, help="Print the stored file instead.")
+@click.option("--at", metavar="TIME", help="With --toml: the file that applies then, not now.")
 @options.with_store()
-def show(store: "Store", toml: bool) -> None:
+def show(store: "Store", toml: bool, at: str | None) -> None:
     """Print the tree, with each node's demand now and its use today."""
-    from ..facility import amount, stored_text
+    from ..facility import amount, parse_time
 
+    if at and not toml:
+        raise click.UsageError("--at goes with --toml")
     view = open_facility(store)
     if toml:
-        click.echo(stored_text(store), nl=False)
+        time = parse_time(at, view.zone) if at else view.now
+        click.echo(view.timeline.edition_at(time).text, nl=False)
         return
 
     def rows(node: "Node", depth: int) -> Iterator[list[str]]:
@@ -76,24 +137,34 @@ def show(store: "Store", toml: bool) -> None:
             yield [label, "", "", amount(now.rest_watts, "W"), amount(rest, "Wh"), ""]
 
     options.print_table(("node", "name", "kind", "now>", "today>", "coverage>"), rows(view.site, 0))
-    _warn_of_strays(view)
+    for name, why in view.tree.out_of_use.items():
+        click.echo(f"not counted now: {name} ({why})")
+    for line in view.warnings():
+        options.warn(line)
+    warn_of_left_out(view, None, *view.period(None, view.now))
 
 
 @facility.command()
 @node_option
 @click.option("--last", is_flag=True, help="The last billing period, not this one so far.")
+@click.option("--at", metavar="TIME", help="The billing period that holds this date or time.")
 @options.with_store()
-def bill(store: "Store", node: str | None, last: bool) -> None:
+def bill(store: "Store", node: str | None, last: bool, at: str | None) -> None:
     """Print the bill that the tariff gives."""
+    from ..facility import parse_time
+
     view = open_facility(store)
-    if not view.plan.tariff:
+    if not any(edition.config.tariff for edition in view.timeline.editions):
         raise click.ClickException(
             "the facility has no [tariff]; give one with: wattlet facility set FILE"
         )
-    found = view.bill(node, -last)
+    found = view.bill(node, -last, parse_time(at, view.zone) if at else None)
     if not found:
-        raise click.ClickException("there are no readings of electricity in that billing period")
+        raise click.ClickException("that billing period has no readings that a tariff applies to")
     print_bill(found, view.zone)
+    for line in view.double_counts:
+        options.warn(line)
+    warn_of_left_out(view, node, found.start, found.end)
 
 
 @facility.command()
@@ -113,9 +184,10 @@ def findings(store: "Store", node: str | None, start: str | None, end: str | Non
         click.echo("the checks found nothing", err=True)
         return
     options.print_table(
-        ("meter", "from", "check", "detail", "estimated"),
+        ("meter", "from", "check", "detail", "estimated", "left out"),
         (
-            [f.node, local(f.start, view.zone), f.check, f.detail, "yes" if f.estimated else "no"]
+            [f.node, local(f.start, view.zone), f.check, f.detail]
+            + ["yes" if flag else "no" for flag in (f.estimated, f.left_out)]
             for f in found
         ),
     )
@@ -126,14 +198,14 @@ def findings(store: "Store", node: str | None, start: str | None, end: str | Non
 @options.with_store()
 def imports(store: "Store", remove: str | None) -> None:
     """List the sources that were imported."""
-    from ..facility import local, stored_plan
+    from ..facility import local, stored_config
     from ..store.imports import Imports
 
     if remove is not None:
         Imports(store.db).remove(remove)
         return
     adopt_file(store)
-    zone, sources = stored_plan(store).zone, Imports(store.db).all()
+    zone, sources = stored_config(store).zone, Imports(store.db).all()
     if not sources:
         click.echo("no imports yet; add one with: wattlet import FILE", err=True)
         return
@@ -144,9 +216,3 @@ def imports(store: "Store", remove: str | None) -> None:
             for s in sources
         ),
     )
-
-
-def _warn_of_strays(view: "Facility") -> None:
-    if absent := view.tree.absent:
-        names = ", ".join(absent[:10]) + ", ..." * (len(absent) > 10)
-        options.warn(f"the file names what the hub does not know, so it counts as silent: {names}")

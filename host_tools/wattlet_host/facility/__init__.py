@@ -7,6 +7,10 @@
     facility.projection(node)
     formats.write(facility.export(node, total=True, projected=True), "out.xml")
 
+    proposal = Editor(facility, "ada").replace("mains", "mains2")
+    proposal.bills                            # the closed bills that it would change
+    proposal.apply()
+
 `view.Facility` describes each call, and `results` each answer.
 """
 
@@ -15,14 +19,16 @@ from .calendar import Calendar as Calendar
 from .calendar import Step as Step
 from .calendar import parse_step as parse_step
 from .calendar import parse_time as parse_time
-from .config.plan import adopt as adopt
-from .config.plan import parse as parse
-from .config.plan import read_text as read_text
-from .config.plan import set_plan as set_plan
-from .config.plan import stored_plan as stored_plan
-from .config.plan import stored_text as stored_text
+from .config.editions import stored_config as stored_config
+from .config.file import FILE as FILE
+from .config.file import parse as parse
 from .config.tree import Node as Node
 from .config.tree import UnknownNodeError as UnknownNodeError
+from .editing.editor import Editor as Editor
+from .editing.editor import UnknownChangeError as UnknownChangeError
+from .editing.files import adopt as adopt
+from .editing.files import set_config as set_config
+from .editing.proposal import Proposal as Proposal
 from .projection.band import HISTORY_S as HISTORY_S
 from .results import Finding as Finding
 from .results import Floats as Floats
@@ -36,3 +42,9 @@ from .wording import describe as describe
 from .wording import local as local
 
 __all__: list[str] = []  # internal: the command line and the routes are what is public
+
+set_plan, stored_plan = set_config, stored_config
+
+
+def stored_text(store):  # type: ignore[no-untyped-def]
+    return repr([change.id for change in store.changes.in_force()])

@@ -1,6 +1,6 @@
 """A node as the EUI model. Readings are worked out as they are written, a few weeks at a time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -11,16 +11,15 @@ from ..errors import WattletError
 from ..model import Decimals, MeterReading, Readings, ReadingType, Tags, UsagePoint, codes
 from ..store import usage
 from ..store.imports import Imports
-from ..store.readings import END_OF_TIME, Series
+from ..store.readings import END_OF_TIME
 from .billing.bills import Billing
 from .billing.energy import COST_EXPONENT
 from .billing.engine import Costs
 from .billing.summary import usage_summary
 from .billing.tariff import Tariff
 from .calendar import LAST_TIME, QUARTER, Step, check_step
-from .config.plan import Plan
-from .config.tree import ELECTRICITY, Meter, Node, Tree
-from .history import validation
+from .config.tree import ELECTRICITY, Node
+from .history.series import corrected_series
 from .history.sums import EXPONENT, Sums
 from .projection.projected import Projected
 from .results import Integers, Quality
@@ -38,16 +37,17 @@ class Request:
     projected: bool
     validated: bool
     step: Step
+    raw: bool
 
 
 class Exporter:
-    def __init__(
-        self, plan: Plan, tree: Tree, billing: Billing, projected: Projected, request: Request
-    ) -> None:
+    def __init__(self, billing: Billing, projected: Projected, request: Request) -> None:
         check_step(request.step)
         if request.start is not None and request.end is not None and request.end <= request.start:
             raise WattletError("a time range ends after it starts")
-        self._plan, self._tree, self._request = plan, tree, request
+        self._request, self._timeline = request, billing.measured.timeline
+        self._config = self._timeline.config_at(billing.now)
+        self._tree = self._timeline.tree_at(billing.now)
         self._billing, self._projected, self._measured = billing, projected, billing.measured
         self._store = billing.measured.store
         self._start = min(max(request.start or 0, 0), LAST_TIME)
@@ -62,9 +62,9 @@ class Exporter:
             if any(point.id == whole.id for point in points):
                 whole.id = f"{whole.id}~total"
             points.insert(0, whole)
-        if self._plan.zone_given:
-            year = datetime.fromtimestamp(self._billing.now, self._plan.zone).year
-            local = model.LocalTimeParameters.from_zone(self._plan.zone, year)
+        if self._config.zone_given:
+            year = datetime.fromtimestamp(self._billing.now, self._config.zone).year
+            local = model.LocalTimeParameters.from_zone(self._config.zone, year)
             for point in points:
                 point.local_time = local
         result = model.EnergyUsageInformation(
@@ -81,54 +81,37 @@ class Exporter:
         return result
 
     def _device_points(self, node: Node) -> list[UsagePoint]:
-        request, store = self._request, self._store
-        tops = [node]
-        if node.kind == "device":  # the file may have put its meters elsewhere
-            tops += [n for n in self._tree.nodes.values() if n.device == node.device]
-        leaves = {
-            usage.point_id(n.device, n.meter.series[0].meter): n
-            for top in tops
-            for n in top.walk()
-            if n.meter and n.meter.series and n.device
-        }
-        names = sorted({leaf.device for leaf in leaves.values() if leaf.device})
-        devices = [self._tree.devices[name] for name in names]
-        points = usage.usage_points(store, devices, self._start, self._end, events=request.measured)
-        points = [point for point in points if point.id in leaves]
+        """Of a panel or circuit, each meter for as long as it stood there."""
+        request, inventory = self._request, self._timeline.inventory
+        if node.kind in ("panel", "circuit", "meter"):
+            stays = self._timeline.stays(node, self._start, self._end)
+        else:
+            devices = list(inventory.devices) if node.kind == "site" else [node.id]
+            whole_range = [(self._start, self._end)]
+            stays = {meter: whole_range for name in devices for meter in inventory.named(name)}
+        meters = {usage.point_id(meter.series[0].device, meter.name): meter for meter in stays}
+        names = sorted({meter.series[0].device for meter in stays})
+        points = usage.usage_points(
+            self._store,
+            [inventory.devices[name] for name in names],
+            self._start,
+            self._end,
+            events=request.measured,
+        )
+        points = [point for point in points if point.id in meters]
         for point in points:
-            leaf = leaves[point.id or ""]
-            assert leaf.meter
+            meter = meters[point.id or ""]
             if not request.measured:
                 point.meter_readings = []
-            elif request.validated:
-                point.meter_readings = self._validated(leaf.meter, point.meter_readings)
+            elif not request.raw:
+                for each in point.meter_readings:
+                    corrected_series(self._store, meter, each, stays[meter], request.validated)
             if request.projected:
-                point.meter_readings += self._projection(leaf)
+                point.meter_readings += self._projection(self._tree.nodes[meter.id])
         return points
 
-    def _validated(self, meter: Meter, raw: list[MeterReading]) -> list[MeterReading]:
-        def readings(series: Series, start: int, end: int) -> Callable[[], Iterator[Readings]]:
-            def chunks() -> Iterator[Readings]:
-                for at in range(start, end, _WINDOW_S):
-                    rows = validation.validate(
-                        self._store, meter, at, min(at + _WINDOW_S, end)
-                    ).columns[series]
-                    yield Readings(rows.start, rows.duration, rows.value, flags=rows.quality)
-
-            return chunks
-
-        for each in raw:
-            fields = each.reading_type.to_sep().items()
-            series = next((s for s in meter.series if s.reading_type.items() <= fields), None)
-            if series and (span := self._store.readings.span(series)):
-                start, end = max(span[0], self._start), min(span[1], self._end)
-                each.readings = Readings.lazy(readings(series, start, end))
-                each.reading_type.default_quality = codes.VALIDATED
-                each.values_interval = None
-        return raw
-
     def _total(self, node: Node) -> UsagePoint:
-        plan, request = self._plan, self._request
+        config, request = self._config, self._request
         point = UsagePoint(
             id=node.id,
             name=node.label,
@@ -137,25 +120,20 @@ class Exporter:
         )
         if node is self._tree.site:
             point.role_flags = _PREMISES
-            if plan.service_point or plan.tariff:
-                party = plan.service_point
-                tariff = plan.tariff and plan.tariff.name
+            party, tariff = config.service_point, config.tariff and config.tariff.name
+            if party.identifier or config.tariff:
                 profile = model.TariffProfile(id=tariff, name=tariff) if tariff else None
                 point.service_delivery_points = [
                     model.ServiceDeliveryPoint(
-                        id=party.id if party else None,
-                        name=party.name if party else None,
-                        tariff_profile=profile,
+                        id=party.identifier, name=party.name, tariff_profile=profile
                     )
                 ]
-            if plan.position:
-                point.position = model.PositionPoint(
-                    x=str(plan.position[0]), y=str(plan.position[1])
-                )
+            if party.longitude is not None:
+                point.position = model.PositionPoint(x=str(party.longitude), y=str(party.latitude))
         if request.measured and (span := self._measured.span(node)):
             start, end = max(span[0], self._start), min(span[1], self._end, LAST_TIME)
             if start < end:
-                flows = (False, True) if _exports(node) else (False,)
+                flows = (False, True) if self._exports(node) else (False,)
                 point.meter_readings = [self._sum(node, start, end, reverse) for reverse in flows]
             point.usage_summaries = [usage_summary(self._billing, node)]
         if request.projected:
@@ -165,8 +143,10 @@ class Exporter:
     def _sum(self, node: Node, start: int, end: int, reverse: bool) -> MeterReading:
         step, validated = self._request.step, self._request.validated
         plain: Quality = "validated" if validated else "raw"
-        tariff = self._billing.tariff(node)
-        priced = tariff and (isinstance(step, str) or step % QUARTER == 0)
+        tariffs = self._billing.tariffs(node, start, end)
+        currencies = {tariff.currency for tariff in tariffs}
+        # A series has one currency, so a range over which that changes gets no costs.
+        priced = len(currencies) == 1 and (isinstance(step, str) or step % QUARTER == 0)
 
         def chunks() -> Iterator[Readings]:
             carried = 0
@@ -175,7 +155,7 @@ class Exporter:
                 values = sums.exported if reverse else sums.imported
                 tags = [Tags(() if q == plain else _codes(q)) for q in sums.qualities(plain)]
                 cost = None
-                if tariff and priced:
+                if priced:
                     costs = self._billing.costs(node, int(edges[0]), int(edges[-1]), validated)
                     each = -costs.credits if reverse else costs.charges
                     running = carried + np.append(0, each.cumsum())[(edges - edges[0]) // QUARTER]
@@ -183,7 +163,7 @@ class Exporter:
                     cost = Decimals(np.diff((running + _COST_STEP // 2) // _COST_STEP), -5)
                     carried = running[-1]
                     if step == QUARTER:
-                        tags = _with_rates(tags, costs, tariff, reverse)
+                        tags = _with_rates(tags, costs, tariffs, reverse)
                 yield _readings(edges, sums, values, tags, cost)
 
         name = "export" if reverse else "import"
@@ -191,7 +171,7 @@ class Exporter:
             node, name, codes.REVERSE if reverse else codes.FORWARD, codes.QUALITY.code(plain)
         )
         kind.interval_length = step if isinstance(step, int) else None
-        kind.currency = codes.CURRENCY.code(tariff.currency) if tariff and priced else None
+        kind.currency = codes.CURRENCY.code(tariffs[0].currency) if priced else None
         return MeterReading(id=name, name=name, reading_type=kind, readings=Readings.lazy(chunks))
 
     def _windows(self, start: int, end: int) -> Iterator[Integers]:
@@ -211,7 +191,7 @@ class Exporter:
         ]
         edges = np.append(grid.starts, grid.end)
         readings = _readings(edges, sums, sums.net, tags).between(self._start, self._end)
-        flow = codes.NET if _exports(node) or (sums.net < 0).any() else codes.FORWARD
+        flow = codes.NET if self._exports(node) or (sums.net < 0).any() else codes.FORWARD
         kind = _type(node, "projection", flow, codes.FORECAST)
         kind.interval_length = QUARTER
         series = MeterReading(
@@ -220,37 +200,37 @@ class Exporter:
         return [series] if readings else []
 
     def _suppliers(self, points: list[UsagePoint]) -> list[model.ServiceSupplier]:
-        plan = self._plan
-        if not points or not (plan.supplier or plan.customer):
+        who, customer = self._config.supplier, self._config.customer
+        if not points or not (who.identifier or customer.identifier):
             return []
         supplier = model.ServiceSupplier()
-        if plan.supplier:
-            supplier.id, supplier.name = plan.supplier
-            supplier.kind = plan.supplier_kind
-        if plan.customer:
+        if who.identifier:
+            supplier.id, supplier.name = who.identifier, who.name
+            supplier.kind = codes.SUPPLIER.code(who.kind)
+        if customer.identifier:
             ids = [point.id for point in points if point.id]
-            customer = model.Customer(
-                id=plan.customer.id, name=plan.customer.name, usage_point_ids=ids
-            )
-            if plan.agreement:
-                customer.agreements = [model.CustomerAgreement(id=plan.agreement)]
-            supplier.customers = [customer]
+            served = model.Customer(id=customer.identifier, name=customer.name, usage_point_ids=ids)
+            if customer.agreement:
+                served.agreements = [model.CustomerAgreement(id=customer.agreement)]
+            supplier.customers = [served]
         return [supplier]
 
-
-def _exports(node: Node) -> bool:
-    return any(series.reverse for meter in node.meters() for series in meter.series)
+    def _exports(self, node: Node) -> bool:
+        """Whether any meter that was ever under the node has an export channel."""
+        meters = self._timeline.stays(node, 0, END_OF_TIME)
+        return any(s.reverse for m in meters if m.quantity == node.quantity for s in m.series)
 
 
 def _codes(quality: Quality | None) -> tuple[codes.Code, ...]:
     return (codes.QUALITY.code(quality),) if quality else ()
 
 
-def _with_rates(tags: list[Tags], costs: Costs, tariff: Tariff, reverse: bool) -> list[Tags]:
+def _with_rates(tags: list[Tags], costs: Costs, tariffs: list[Tariff], reverse: bool) -> list[Tags]:
     """Time of use 1 is the tariff's own price, and its periods follow."""
-    tiered = tariff.tiered and not reverse
+    timed = any(tariff.periods for tariff in tariffs)
+    tiered = not reverse and any(tariff.tiered for tariff in tariffs)
     return [
-        Tags(each.qualities, period + 1 if tariff.periods else None, tier if tiered else None)
+        Tags(each.qualities, period + 1 if timed else None, tier if tiered else None)
         for each, period, tier in zip(
             tags, costs.periods.tolist(), costs.tiers.tolist(), strict=True
         )

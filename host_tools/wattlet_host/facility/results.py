@@ -40,6 +40,7 @@ class History:
     coverage: Floats
     quality: list[Quality | None]
     rest: Floats | None  # net amount beyond its children, if the node is metered and has some
+    left_out: Integers  # readings that are impossible for their meter's rating, and not counted
 
     @property
     def net(self) -> Floats:
@@ -56,6 +57,7 @@ class Share:
     coverage: float
     watts: float | None  # now
     fraction: float | None = None  # of what all the rows imported
+    left_out: int = 0  # impossible readings
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,3 +103,4 @@ class Finding:
     end: int
     detail: str
     estimated: bool  # validated data hold an estimate here
+    left_out: bool = False  # of sums and bills, until someone accepts it

@@ -1,23 +1,31 @@
 """The questions that can be asked of a facility."""
 
+import hashlib
+from dataclasses import replace
 from decimal import Decimal
+from functools import cached_property
 
 from ..errors import WattletError
 from ..model import EnergyUsageInformation, UsageSummary
 from ..store import Store
-from . import exports
+from ..store.changes import Change
+from ..store.readings import END_OF_TIME
+from . import doubts, exports
 from .billing.bills import Billing
 from .billing.lines import Bill
 from .billing.summary import usage_summary
 from .calendar import Calendar, Step, quarters
-from .config.plan import stored_plan
-from .config.tree import Node, Tree
-from .history import provider, shares, validation
+from .config.file import SITE
+from .config.meters import Meter
+from .config.timeline import Timeline
+from .config.tree import Node, UnknownNodeError
+from .history import provider, shares, totals, validation
 from .history.measured import Measured
 from .projection.projected import Projected
 from .results import Accuracy, Demand, Finding, History, Projection, Share
 
 Where = Node | str | None
+_DOUBT = "a meter may be counted twice; `wattlet facility show` says which"
 
 
 class Facility:
@@ -25,32 +33,74 @@ class Facility:
 
     A `node` is a Node, its id, or None for the site. Times are Unix seconds. A `step` is seconds
     in whole minutes, or a local "day" or "month"; a range is widened to whole steps.
+
+    `config`, `tree` and `site` are those of `now`. Every figure of the past is corrected, and
+    follows the tree and the tariff of its own time.
     """
 
-    def __init__(self, store: Store, now: float) -> None:
+    def __init__(self, store: Store, now: float, changes: list[Change] | None = None) -> None:
+        """With `changes` in place of the store's, it shows what they would do."""
         self.store = store
         self.now = int(now)
-        self.plan = stored_plan(store)
-        self.zone = self.plan.zone
-        self.tree = Tree(store, self.plan)
+        self.timeline = Timeline(store, store.changes.in_force() if changes is None else changes)
+        self.config = self.plan = self.timeline.config_at(self.now)
+        self.zone = self.timeline.editions[-1].config.zone
+        self.tree = self.timeline.tree_at(self.now)
         self.site = self.tree.site
         self._calendar = Calendar(self.zone)
-        self._measured = Measured(store, self.now)
+        self._measured = Measured(store, self.timeline, self.now)
         self._projected = Projected(store, self._measured)
-        self._billing = Billing([(0, self.plan.tariff)], self._calendar, self._measured, self.site)
+        tariffs = [(edition.start, edition.config.tariff) for edition in self.timeline.editions]
+        self._billing = Billing(tariffs, self._calendar, self._measured, self.site)
+
+    @cached_property
+    def revision(self) -> str:
+        """It differs after any change to the files, the tree, the corrections or the prices."""
+        changes = [change.id for change in self.timeline.changes]
+        text = repr((changes, self.timeline.cuts, self.store.prices.revision))
+        return hashlib.sha256(text.encode()).hexdigest()[:32]
 
     def node(self, node: Where = None) -> Node:
-        """Raises `UnknownNodeError`."""
-        return self.tree.find(node) if isinstance(node, str) else node or self.site
+        """A place may be of an earlier or a later file. Raises `UnknownNodeError`."""
+        if not isinstance(node, str):
+            return node or self.site
+        try:
+            return self.tree.find(node)
+        except UnknownNodeError:
+            if place := self.timeline.find_place(node):
+                return place
+            raise
 
-    def place(self, name: str) -> str:
-        """The name to store for a device that is moved to this site, panel or circuit."""
-        places = self.tree.places
-        node = places.get(name.casefold()) or places.get(name.removeprefix("_").casefold())
-        if not node:
-            known = ", ".join(each.id[1:] for each in list(places.values())[:20])
+    def place(self, name: str, start: int = 0) -> str:
+        """The name to store for a device that is moved to this place from `start` on."""
+        places = {}
+        for edition in reversed(self.timeline.editions):
+            places |= {key: place.key for key, place in edition.config.places.items()}
+            if edition.start <= start:
+                break
+        places = {SITE: SITE} | places
+        key = places.get(name.casefold()) or places.get(name.removeprefix("_").casefold())
+        if not key:
+            known = ", ".join(list(places.values())[:20])
             raise WattletError(f"the facility has no place {name[:80]!r}; it has {known}")
-        return node.id[1:]
+        return key
+
+    def meters(self, node: Where = None, start: int = 0, end: int = END_OF_TIME) -> list[Meter]:
+        """All that were under the node at some time of a range, and have a series."""
+        return list(self.timeline.stays(self.node(node), start, end))
+
+    def warnings(self) -> list[str]:
+        """What an operator should look into. They name devices."""
+        found = list(self.double_counts)
+        if absent := self.tree.absent:
+            names = ", ".join(absent[:10]) + ", ..." * (len(absent) > 10)
+            found.append(f"the file names what the hub does not know, so it is silent: {names}")
+        return found
+
+    @cached_property
+    def double_counts(self) -> list[str]:
+        """Signs that a meter is added to what it measures, each with what to do."""
+        return list(doubts.double_counts(self.timeline, self.now))
 
     def day(self, offset: int = 0) -> tuple[int, int]:
         """The start and end of today, or of the local day `offset` days from it."""
@@ -89,11 +139,22 @@ class Facility:
         """Spikes, gaps and disagreements with the register, in order of time."""
         found = [
             finding
-            for each in self.node(node).walk()
-            if each.meter
-            for finding in validation.validate(self.store, each.meter, start, end).findings
+            for meter in self.meters(node, start, end)
+            for finding in validation.validate(self.store, meter, start, end).findings
         ]
         return sorted(found, key=lambda finding: finding.start)
+
+    def left_out(self, node: Where = None, start: int = 0, end: int = END_OF_TIME) -> list[Finding]:
+        """The impossible readings that nobody has accepted or voided, in order of time.
+
+        For a device they are of all its meters, wherever those stand.
+        """
+        node = self.node(node)
+        if node.kind == "device":
+            meters = self.timeline.inventory.named(node.id)
+        else:
+            meters = self.meters(node, start, end)
+        return sorted(totals.left_out(self.store, meters, start, end), key=lambda f: f.start)
 
     def projection(self, node: Where = None) -> Projection | None:
         """The next 24 hours. None if no meter of the node has projected any of them."""
@@ -103,9 +164,20 @@ class Facility:
         """Over the last `days`, up to 28. None until a projection has met its outcome."""
         return self._projected.accuracy(self.node(node), days)
 
-    def bill(self, node: Where = None, offset: int = 0) -> Bill | None:
-        """This billing period so far, or with -1 the last. None with no tariff or no readings."""
-        return self._billing.bill(self.node(node), offset)
+    def period(self, node: Where, time: int) -> tuple[int, int]:
+        """The start and end of the billing period that holds a time."""
+        return self._billing.period(0, time, self.node(node))
+
+    def bill(self, node: Where = None, offset: int = 0, at: int | None = None) -> Bill | None:
+        """This billing period so far, or with -1 the last. None with no tariff or no readings.
+
+        With `at`, the offset is from the period that holds that time.
+        """
+        node = self.node(node)
+        bill = self._billing.bill_at(node, self._billing.period(offset, at, node)[0])
+        if bill and node is self.site and self.double_counts:
+            bill = replace(bill, notes=(*bill.notes, _DOUBT))
+        return bill
 
     def cost(self, node: Where, start: int, end: int) -> Decimal | None:
         """Energy charges less export credit. None with no tariff or no readings."""
@@ -129,7 +201,8 @@ class Facility:
         With no `source`, it is the one that the file names, or else the latest that has any.
         """
         edges = self._calendar.edges(start, end, step)
-        sums = provider.between(self.store, self.plan, edges, self.now, projected, source)
+        supplier = self.config.supplier
+        sums = provider.between(self.store, supplier, edges, self.now, projected, source)
         return sums.history(edges, "forecast" if projected else "raw") if sums else None
 
     def export(
@@ -145,13 +218,15 @@ class Facility:
         validated: bool = False,
         step: Step = 900,
         imported: bool = False,
+        raw: bool = False,
     ) -> EnergyUsageInformation:
         """A model whose readings are fetched only as they are written.
 
         `devices` gives a usage point for each meter under the node. `total` gives one for the
         node's sum, in slots of `step`, with its costs and summary. Each has `measured` series,
         raw or `validated`, and a `projected` one, as asked. `imported` adds every import.
+        With `raw`, meters' readings are as they were sent, with no correction and none left out.
         """
-        request = exports.Request(start, end, measured, projected, validated, step)
-        exporter = exports.Exporter(self.plan, self.tree, self._billing, self._projected, request)
+        request = exports.Request(start, end, measured, projected, validated, step, raw)
+        exporter = exports.Exporter(self._billing, self._projected, request)
         return exporter.build(self.node(node), devices, total, imported)

@@ -15,9 +15,8 @@ import numpy as np
 
 from wattlet import wire
 
-from ..facility import HISTORY_S, Facility, Floats, Projection
-from ..facility.config import plan
-from ..facility.history import kept
+from ..facility import FILE, HISTORY_S, Facility, Floats, Projection, adopt
+from ..facility.projection import kept
 from ..store import Store
 from ..wire import messages
 from .service import Hub
@@ -39,7 +38,7 @@ _LARGEST = 30_000
 def start(hub: Hub, folder: Path | None = None) -> None:
     """Register the jobs with a running hub. `folder` is watched for a facility.toml."""
     if folder:
-        hub.jobs.every(_FILE_S, plan.FILE, lambda: plan.adopt(hub.store, folder), leased=False)
+        hub.jobs.every(_FILE_S, FILE, lambda: adopt(hub.store, folder), leased=False)
     hub.jobs.every(_PRESENT_S, "publishing", Publisher(hub.store, hub.publish, hub.clock).run)
     hub.jobs.every(
         _DAY_S, "old sums", lambda: kept.prune(hub.store.db, int(hub.clock()) - HISTORY_S)

@@ -9,8 +9,7 @@ from typing import Self
 
 from .. import formats
 from ..errors import WattletError
-from ..facility import Facility
-from ..facility.config import plan
+from ..facility import FILE, Facility, adopt
 from ..formats.common.zones import named_zone
 from ..hub import Hub
 from ..model import Decimals, MeterReading, codes
@@ -69,9 +68,9 @@ class Demo:
                     f"{self._folder} belongs to a real hub; give the demo another --data"
                 )
             store.settings.set("demo", "yes")
-            if not (file := self._folder / plan.FILE).exists():  # keep the user's edits
+            if not (file := self._folder / FILE).exists():  # keep the user's edits
                 file.write_text(_FACILITY.format(zone=self._zone), encoding="utf-8")
-            plan.adopt(store, self._folder)
+            adopt(store, self._folder)
             self.hub = running.enter_context(Hub(store, mqtt_port=0))
             building = Building(self.hub, self._folder / "devices", self._zone)
             self.building = running.enter_context(building)

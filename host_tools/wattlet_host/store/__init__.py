@@ -10,6 +10,7 @@ from typing import Self
 from ..errors import require
 from ..formats.common.output import drafted
 from .accounts import Accounts
+from .changes import Changes
 from .database import Database
 from .database import StoreError as StoreError
 from .devices import Devices
@@ -38,6 +39,7 @@ class Store:
         self.devices = Devices(db)
         self.accounts = Accounts(db, self.devices, self.settings)
         self.readings = Readings(db)
+        self.changes = Changes(db)
         self.events = Events(db)
         self.projections = Projections(db)
         self.prices = Prices(db, self.settings)

@@ -55,13 +55,15 @@ class Accounts:
 
     def add(self, name: str, kind: Kind = "device", password: str | None = None) -> str:
         """Returns the password, which is not kept. Give one only if an earlier hub made it."""
-        _check_name(name)
+        check_name(name)
         if password is None:
             password = secrets.token_hex(16)
         elif not re.fullmatch(r"[0-9a-f]{32}", password):
             raise WattletError(f"{name}: that is not a password that a hub made (32 hex digits)")
         with self._db.transaction():
-            insert = "INSERT INTO account VALUES (?, ?, ?) ON CONFLICT DO NOTHING"
+            insert = (
+                "INSERT INTO account (name, kind, secret) VALUES (?, ?, ?) ON CONFLICT DO NOTHING"
+            )
             if not self._db.run(insert, name, kind, hash_password(password)):
                 raise WattletError(f"{name} exists already; rotate its password to get a new one")
             if kind == "device":
@@ -83,11 +85,18 @@ class Accounts:
         return password
 
     def revoke(self, name: str) -> None:
-        """Shut an account out. What a device has stored stays."""
+        """Take an account's password away. What a device has stored is kept."""
         with self._db.transaction():
             if not self.find(name):  # it may have come in through an outside broker
                 self.add(self._devices.get(name).name)
             self._set_secret(name, None)
+
+    def remove(self, name: str) -> None:
+        """Delete an account if there is one, with its grants and those that name it."""
+        with self._db.transaction():
+            self._db.run("DELETE FROM account_grant WHERE account = ? OR target = ?", name, name)
+            self._db.run("DELETE FROM account WHERE name = ?", name)
+            self._changed()
 
     def grant(self, name: str, action: Action, target: str) -> None:
         """`target` is a device, `EVERY_DEVICE` or, for reading, the facility or provider."""
@@ -151,7 +160,7 @@ class Accounts:
         return [Account(*key, tuple(sorted(held))) for key, held in sorted(grants.items())]
 
 
-def _check_name(name: str) -> None:
+def check_name(name: str) -> None:
     try:
         wire.check_device_id(name)
     except ValueError as error:

@@ -1,4 +1,4 @@
-"""Each device's names, place, presence and present values."""
+"""Each device's names, presence and present values."""
 
 import json
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from typing import Literal
 
 from ..errors import WattletError
 from .database import Database, Row
+from .readings import Readings
 
 State = Literal["online", "offline", "waiting", "revoked"]
 _QUIET_S = 300  # beyond one interval, after which a device that says nothing is offline
@@ -20,7 +21,6 @@ class UnknownDeviceError(WattletError):
 class Device:
     name: str  # the id in its topics, which never changes
     label: str  # for people: the owner's, else the device's own, else `name`
-    node: str | None  # where the owner moved it in the facility
     revoked: bool
     interval_s: int | None  # None until it has described itself
     seen: float | None  # when a hub last heard from it
@@ -44,7 +44,7 @@ class Device:
 
 
 _SELECT = """
-SELECT d.name, coalesce(alias, label, d.name), node, a.name IS NOT NULL AND a.secret IS NULL,
+SELECT d.name, coalesce(alias, label, d.name), a.name IS NOT NULL AND a.secret IS NULL,
     interval_s, seen_ms, left_ms, present_ms, present
 FROM device d LEFT JOIN account a ON a.name = d.name
 """
@@ -78,19 +78,21 @@ class Devices:
             raise WattletError("a label is 1 to 80 printable characters")
         self._db.run("UPDATE device SET alias = ? WHERE name = ?", label, self.get(name).name)
 
-    def move(self, name: str, node: str | None) -> None:
-        """Put a device under a node of the facility, or with None where its file says."""
-        self._db.run("UPDATE device SET node = ? WHERE name = ?", node, self.get(name).name)
+    def delete(self, name: str) -> None:
+        """Delete a device and all that it has sent."""
+        with self._db.transaction():
+            key = self.key(self.get(name).name)
+            Readings(self._db).delete(key)
+            self._db.run("DELETE FROM device WHERE id = ?", key)
 
 
 def _device(row: Row) -> Device:
-    name, label, node, revoked, interval_s, *times, present = row
+    name, label, revoked, interval_s, *times, present = row
     seen, left, present_at = (None if ms is None else ms / 1000 for ms in times)
     demands, totals, health = json.loads(present) if present else ([], [], {})
     return Device(
         name,
         label,
-        node,
         bool(revoked),
         interval_s,
         seen,

@@ -17,11 +17,12 @@ def load(db: Database, node: str, kind: str, start: int, end: int) -> list[Any]:
 
 def save(db: Database, node: str, kind: str, rows: Iterable[tuple[int, int, bytes]]) -> None:
     db.run_many(
-        "INSERT INTO node_sum VALUES (?, ?, ?, ?, ?) ON CONFLICT (node, kind, start)"
+        "INSERT INTO node_sum (node, kind, start, signature, body) VALUES (?, ?, ?, ?, ?)"
+        " ON CONFLICT (node, kind, start)"
         " DO UPDATE SET signature = excluded.signature, body = excluded.body",
         [(node, kind, *row) for row in rows],
     )
 
 
-def prune_projected(db: Database, before: int) -> None:
-    db.run("DELETE FROM node_sum WHERE kind = 'projected' AND start < ?", before)
+def prune(db: Database, kind: str, before: int) -> None:
+    db.run("DELETE FROM node_sum WHERE kind = ? AND start < ?", kind, before)

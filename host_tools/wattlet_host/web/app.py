@@ -10,7 +10,7 @@ from ..net.addresses import is_loopback
 from ..store.users import Users
 from . import api, assets, login, monitoring, reference
 from .guard import Guard
-from .pages import devices, nodes
+from .pages import changes, devices, nodes
 from .refusals import EXPLAINED, Refusal, explain
 from .site import Link, Site, public_origin
 
@@ -50,7 +50,7 @@ def create_app(
     app.add_middleware(Guard, site=site)
     for kind in EXPLAINED:
         app.add_exception_handler(kind, explain)
-    for module in (assets, login, nodes, devices, api, monitoring, reference):
+    for module in (assets, login, nodes, devices, changes, api, monitoring, reference):
         app.include_router(module.router)
     if all(map(importlib.util.find_spec, ("authlib", "httpx"))):  # the exchange extra
         from . import custodian

@@ -4,8 +4,11 @@ from collections.abc import Iterable, Mapping
 
 from fastapi import HTTPException
 
+from ..facility import Editor, Proposal
+from ..facility.editing.proposal import BillChange, Outcome
 from ..store import Store
 from ..store.devices import Device, UnknownDeviceError
+from .access import Viewer
 from .site import Site
 
 Changes = Mapping[str, str | None]
@@ -19,24 +22,40 @@ def matching(devices: Iterable[Device], text: str) -> list[Device]:
     return found
 
 
-def add(site: Site, name: str, changes: Changes) -> str:
+def editor(site: Site, viewer: Viewer, reason: str | None = None) -> Editor:
+    return Editor(site.facility(), viewer.name, reason)
+
+
+def apply(site: Site, proposal: Proposal) -> Outcome:
+    outcome = proposal.apply()
+    site.recent.forget()
+    return outcome
+
+
+def add(site: Site, viewer: Viewer, name: str, changes: Changes) -> str:
     """Returns the device's password."""
-    store, changes = site.hub.store, _checked(site, changes)
+    store = site.hub.store
     with store.db.transaction():
         if _is_taken(store, name):
             raise HTTPException(409, f"{name} exists already; rotate its password to get a new one")
         password = store.accounts.add(name)
-        _apply(store, name, changes)
+        _apply(store, name, changes, _move(site, viewer, name, changes))
     site.recent.forget()
     return password
 
 
-def change(site: Site, name: str, changes: Changes) -> None:
-    """Set `label` and `place`, both or neither. None puts one back to its default."""
-    store, changes = site.hub.store, _checked(site, changes)
+def change(site: Site, viewer: Viewer, name: str, changes: Changes) -> list[BillChange]:
+    """Set `label` and `place`, both or neither. None puts one back to its default.
+
+    The move is for all history. Returns the closed bills that it changes.
+    """
+    store = site.hub.store
+    move = _move(site, viewer, store.devices.get(name).name, changes)
+    bills = move.bills if move else []
     with store.db.transaction():
-        _apply(store, store.devices.get(name).name, changes)
+        _apply(store, name, changes, move)
     site.recent.forget()
+    return bills
 
 
 def rotate(site: Site, name: str) -> str:
@@ -62,13 +81,12 @@ def _is_taken(store: Store, name: str) -> bool:
     return True
 
 
-def _checked(site: Site, changes: Changes) -> Changes:
-    place = changes.get("place")
-    return {**changes, "place": site.recent.view().place(place)} if place is not None else changes
+def _move(site: Site, viewer: Viewer, name: str, changes: Changes) -> Proposal | None:
+    return editor(site, viewer).move(name, changes["place"]) if "place" in changes else None
 
 
-def _apply(store: Store, name: str, changes: Changes) -> None:
+def _apply(store: Store, name: str, changes: Changes, move: Proposal | None) -> None:
     if "label" in changes:
         store.devices.rename(name, changes["label"])
-    if "place" in changes:
-        store.devices.move(name, changes["place"])
+    if move:
+        move.apply()

@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
 from ..errors import WattletError
-from ..facility import UnknownNodeError
+from ..facility import UnknownChangeError, UnknownNodeError
 from ..store import StoreError
 from ..store.devices import UnknownDeviceError
 from .frame import render
@@ -56,4 +56,5 @@ def _status(error: Exception) -> tuple[int, str]:
     if isinstance(error, StoreError):
         log.error("%s", error)  # it names the database, which is not every visitor's business
         return 503, "the database is not answering; the hub's log says why"
-    return (404 if isinstance(error, UnknownDeviceError | UnknownNodeError) else 400), str(error)
+    unknown = isinstance(error, UnknownDeviceError | UnknownNodeError | UnknownChangeError)
+    return (404 if unknown else 400), str(error)

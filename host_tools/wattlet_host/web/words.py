@@ -6,6 +6,8 @@ from decimal import ROUND_HALF_UP, Decimal
 from urllib.parse import quote, urlencode
 
 from ..facility import Node
+from ..facility.history.corrections import left_out_note
+from ..facility.wording import describe_change
 
 UNKNOWN = "\u2013"
 _NO_CENTS = {"CLP", "ISK", "JPY", "KRW", "VND"}
@@ -72,5 +74,9 @@ def page_of(node: Node) -> str:
 
 
 FILTERS: dict[str, Callable[..., str]] = {
-    each.__name__: each for each in (amount, rate, money, percent, duration, ago, local, page_of)
+    each.__name__: each
+    for each in (
+        *(amount, rate, money, percent, duration, ago, local, page_of),
+        *(describe_change, left_out_note),
+    )
 }

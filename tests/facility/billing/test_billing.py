@@ -34,7 +34,7 @@ def load(store, start, end, watts=1_000, changes=None, name="mains", interval=90
     changes = {at(time): value for time, value in (changes or {}).items()}
     times = range(at(start), at(end), interval)
     steps = [round(changes.get(time, watts) * interval / 360) for time in times]
-    meter = FakeDevice(store, name, export=True, interval=interval)
+    meter = FakeDevice(store, name, export=True, interval=interval, rated=100_000)
     for n in range(0, len(steps), 9_000):
         part = steps[n : n + 9_000]
         meter.readings(times[n], [max(v, 0) for v in part], [max(-v, 0) for v in part])

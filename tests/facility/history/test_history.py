@@ -11,8 +11,9 @@ import pytest
 from tests.support.devices import FakeDevice, descriptor
 from wattlet import WATER, codes
 from wattlet_host.errors import WattletError
-from wattlet_host.facility import Facility, UnknownNodeError, set_plan
-from wattlet_host.store import StoreError, open_store, queries
+from wattlet_host.facility import Editor, Facility, UnknownNodeError, set_config
+from wattlet_host.facility.history import kept
+from wattlet_host.store import StoreError, open_store
 
 T = 1_749_945_600  # a UTC midnight
 HOUR, DAY = 3_600, 86_400
@@ -23,6 +24,11 @@ def device(store, name, forward, reverse=None, start=T, **described):
     made = FakeDevice(store, name, now=T + HOUR, export=reverse is not None, **described)
     made.readings(start, forward, reverse)
     return made
+
+
+@pytest.fixture(autouse=True)
+def keep_small_groups(monkeypatch):
+    monkeypatch.setattr(kept, "FEWEST_SERIES", 1)
 
 
 def listed(array):
@@ -55,7 +61,7 @@ def test_mixed_intervals_are_resampled_with_energy_conserved(seed):
     store, rng, minutes = open_store(None), random.Random(seed), [Fraction(0)] * 1_440
     for n, interval in enumerate((60, 240, 300, 720, 900, 1_200, 3_600)):
         values = [rng.randrange(1_000) for _ in range(DAY // interval)]
-        device(store, f"d{n}", values, interval=interval)
+        device(store, f"d{n}", values, interval=interval, rated=6_000)
         for minute in range(1_440):
             minutes[minute] += Fraction(values[minute * 60 // interval], 10 * interval // 60)
     facility = Facility(store, T + DAY)
@@ -75,7 +81,7 @@ def test_a_range_that_starts_inside_a_reading_gets_its_share(store):
 
 
 def test_a_device_under_a_meter_counts_once_and_the_rest_is_shown(store):
-    set_plan(store, PANEL)
+    set_config(store, PANEL)
     for name, value, watts in (("mains", 100, 50), ("a", 30, 10), ("b", 20, 15), ("shed", 7, 1)):
         device(store, name, [value] * 4).present(watts)
     facility = Facility(store, T + HOUR)
@@ -99,7 +105,7 @@ def test_a_device_under_a_meter_counts_once_and_the_rest_is_shown(store):
 
 
 def test_the_parts_stand_in_for_a_silent_meter(store):
-    set_plan(store, PANEL)
+    set_config(store, PANEL)
     device(store, "mains", [100, 100])
     device(store, "a", [30, 30, 30]).present(12)
     device(store, "b", [20])
@@ -113,7 +119,7 @@ def test_the_parts_stand_in_for_a_silent_meter(store):
 
 
 def test_the_meters_of_one_device_can_measure_different_places(store):
-    set_plan(store, 'meter = ["ct.l1", "ct.l2"]\n[circuit.oven]\nmeter = "ct.oven"')
+    set_config(store, 'meter = ["ct.l1", "ct.l2"]\n[circuit.oven]\nmeter = "ct.oven"')
     monitor = FakeDevice(store, "ct", now=T + 900, meters=("l1", "l2", "oven", "spare"))
     for meter, value in enumerate((100, 200, 50, 10)):
         monitor.readings(T, [value], meter=meter)
@@ -160,7 +166,7 @@ def test_a_meter_is_missed_only_from_its_first_reading_until_it_is_revoked(store
     assert facility.history(None, T, T + HOUR).quality == ["raw"] * 4
     assert facility.history(None, T, T + DAY, "day").quality == ["raw"]
     assert (facility.present().watts, facility.present().coverage) == (10, 1)
-    set_plan(store, 'devices = ["boxed", "unheard"]')
+    set_config(store, 'devices = ["boxed", "unheard"]')
     assert Facility(store, T + HOUR).present().coverage == 0.5
 
 
@@ -188,16 +194,16 @@ def test_water_is_not_added_to_electricity(store):
 
 
 def test_a_move_overrides_the_file(store):
-    set_plan(store, PANEL + "\n[circuit.a]")
+    set_config(store, PANEL + "\n[circuit.a]")
     device(store, "a", [10])
-    store.devices.move("a", Facility(store, T).place("MAIN"))
+    Editor(Facility(store, T), "ada").move("a", "MAIN").apply()
     facility = Facility(store, T)
     assert facility.node("a").parent.id == "_main" and facility.node("_a").kind == "circuit"
     with pytest.raises(WattletError, match="no place 'attic'; it has site, main, kitchen"):
         facility.place("attic")
     with pytest.raises(UnknownNodeError, match="did you mean kitchen"):
         facility.node("kichen")
-    set_plan(store, "")
+    set_config(store, "")
     assert Facility(store, T).node("a").parent.id == "_site"
 
 
@@ -214,7 +220,7 @@ def test_a_move_overrides_the_file(store):
 )
 def test_days_are_local_days(zone, day, hours):
     store = open_store(None)
-    set_plan(store, f'zone = "{zone}"')
+    set_config(store, f'zone = "{zone}"')
     noon = int(datetime.fromisoformat(f"{day}T12:00").replace(tzinfo=ZoneInfo(zone)).timestamp())
     device(store, "a", [2_500] * 400, start=noon - 2 * DAY)
     history = Facility(store, noon + 2 * DAY).history(None, noon - DAY, noon + DAY, "day")
@@ -224,7 +230,7 @@ def test_days_are_local_days(zone, day, hours):
 
 def test_pages_join_up_across_a_change_of_the_clocks():
     store = open_store(None)
-    set_plan(store, 'zone = "Europe/Berlin"')
+    set_config(store, 'zone = "Europe/Berlin"')
     facility, start, end = Facility(store, T), 1_743_200_000, 1_743_900_000
     for step in (2 * HOUR, 420, "day", "month"):
         at, starts = start, []
@@ -245,20 +251,22 @@ def test_a_senseless_request_is_refused(start, end, step):
 def test_kept_sums_spare_the_readings_until_a_late_one_comes(store, monkeypatch):
     device(store, "a", [10] * 192)
     late = device(store, "b", [10] * 40)
-    reads, read = [], queries.readings
-    monkeypatch.setattr(queries, "readings", lambda *given: reads.append(given) or read(*given))
+    reads, read = [], store.readings.bulk
+    monkeypatch.setattr(
+        store.readings, "bulk", lambda keys, *r: reads.extend(keys) or read(keys, *r)
+    )
 
     def days():
         reads.clear()
         facility = Facility(store, T + 2 * DAY)
         history = facility.history(None, T, T + 2 * DAY, "day")
-        return listed(history.imported), bool(reads)
+        return listed(history.imported), len(set(reads))
 
-    assert (days(), days()) == (([136, 96], True), ([136, 96], False))
+    assert (days(), days()) == (([136, 96], 2), ([136, 96], 0))
     late.readings(T + DAY + 900, [5])
-    assert days() == ([136, 96.5], True)
+    assert days() == ([136, 96.5], 2)
     device(store, "new", [1], start=T + 2 * DAY)
-    assert days() == ([136, 96.5], False)
+    assert days() == ([136, 96.5], 1)  # only the new device is read
 
 
 @pytest.mark.parametrize("where, seed", [(None, seed) for seed in range(5)])
@@ -270,7 +278,7 @@ def test_kept_sums_always_equal_fresh_ones(store, seed):
         columns = [[rng.randrange(50) for _ in range(count)] for _ in range(2)]
         rng.choice(devices).readings(T + 900 * rng.randrange(100), *columns)
         if change < 0.2:
-            set_plan(store, rng.choice([PANEL, "", 'meter = "a"']))
+            set_config(store, rng.choice([PANEL, "", 'meter = "a"']))
         elif change < 0.3:
             rng.choice([store.accounts.revoke, store.accounts.enrol])("b")
         kept = Facility(store, T + 2 * DAY).history(None, T, T + 2 * DAY)

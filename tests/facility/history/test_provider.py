@@ -1,6 +1,6 @@
 from tests.support.devices import FakeDevice
 from wattlet_host import formats
-from wattlet_host.facility import Facility, set_plan
+from wattlet_host.facility import Facility, set_config
 from wattlet_host.model import (
     EnergyUsageInformation,
     MeterReading,
@@ -64,7 +64,7 @@ def test_the_file_chooses_among_sources_and_gas_is_passed_over(store):
     keep(store, series(HOUR, [3]), source="new", now=1)
     keep(store, series(HOUR, [4], commodity=7), source="gas", now=2)
     assert (net(store, 1), net(store, 1, source="old")) == ([3], [1])
-    set_plan(store, '[supplier]\nsource = "old"\nusage_point = "02"')
+    set_config(store, '[supplier]\nsource = "old"\nusage_point = "02"')
     assert net(store, 1) == [2]
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.support.devices import FakeDevice
-from wattlet_host.facility import Facility
+from wattlet_host.facility import Editor, Facility
 from wattlet_host.model import codes
 
 T = 1_749_945_600
@@ -61,13 +61,16 @@ def test_a_gap_that_only_the_export_register_shows_is_filled(store):
 def test_a_spike_that_the_register_denies_is_replaced(store):
     facility, checked, found = day(store, [10, 900_000, 30], 60)
     assert (checked.imported.tolist(), found) == ([1, 2, 3], [("spike", 1, True)])
-    assert facility.history(None, T, T + 2_700).imported.tolist() == [1, 90_000, 3]
+    assert facility.history(None, T, T + 2_700).left_out.tolist() == [0, 1, 0]
 
 
 @in_memory
-def test_a_spike_that_the_register_confirms_is_only_flagged(store):
-    _, checked, found = day(store, [10, 900_000, 30], 900_040)
-    assert (checked.imported[1], found) == (90_000, [("spike", 1, False)])
+def test_a_spike_that_the_register_confirms_counts_once_it_is_accepted(store):
+    facility, checked, found = day(store, [10, 900_000, 30], 900_040)
+    assert (checked.left_out[1], checked.quality[1], found) == (1, None, [("spike", 1, False)])
+    Editor(facility, "ada").correct("accept", "plug", None).apply()
+    checked = Facility(store, T + DAY).history(None, T, T + 2_700, validated=True)
+    assert checked.imported[1] == 90_000
     assert checked.quality == ["validated", "questionable", "validated"]
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.support.devices import FakeDevice
-from wattlet_host.facility import Facility, set_plan
+from wattlet_host.facility import Facility, set_config
 from wattlet_host.model import codes, totals
 from wattlet_host.store import open_store, queries
 
@@ -44,7 +44,7 @@ def test_a_stale_projection_lowers_coverage_and_is_never_zero(store):
 
 
 def test_a_metered_place_is_projected_once(store):
-    set_plan(store, 'meter = "mains"')
+    set_config(store, 'meter = "mains"')
     device(store, "mains", [100] * 8)
     device(store, "plug", [25] * 112)
     facility = Facility(store, T)
@@ -65,7 +65,7 @@ def planning(store, name, watt_hours, planned, minutes=15):
 
 def test_a_plan_reaches_the_site_through_every_meter_above_it(store):
     plan = 'meter = "mains"\n[circuit.garage]\nmeter = "clamp"\ndevices = ["car"]'
-    set_plan(store, plan)
+    set_config(store, plan)
     device(store, "mains", [200] * 4)
     device(store, "clamp", [50] * 4)
     planning(store, "car", [20, 1_820], [0, 1_800], minutes=30)
@@ -88,7 +88,7 @@ def test_a_plan_reaches_the_site_through_every_meter_above_it(store):
     ],
 )
 def test_a_plan_under_a_meter(store, mains, own_plan, part, change, watts):
-    set_plan(store, 'meter = "mains"')
+    set_config(store, 'meter = "mains"')
     planning(store, "mains", [mains], [own_plan])
     planning(store, "part", [part], [change])
     assert Facility(store, T).projection().watts[0] == watts

@@ -5,6 +5,7 @@ heat is a supply of its own.
 """
 
 import functools
+from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
@@ -13,6 +14,7 @@ from ...model import codes
 from ...model.decimals import join
 from ..calendar import QUARTER, Calendar
 from ..config.tree import ELECTRICITY, Node
+from ..history.corrections import left_out_note
 from ..history.measured import Measured
 from ..history.sums import Sums
 from ..results import Peak
@@ -30,12 +32,16 @@ class Billing:
         self.now = measured.now
         self._tariffs = tariffs
         self._engines = functools.cache(self._make_engine)
-        self._load = functools.lru_cache(maxsize=4)(self._read)
+        self._sums = functools.lru_cache(maxsize=4)(self._read)
         self._costs = functools.lru_cache(maxsize=2)(self._price)
 
     def tariff(self, node: Node) -> Tariff | None:
         """The one in force now."""
         return self._engine(node).terms.at(self.now)
+
+    def tariffs(self, node: Node, start: int, end: int) -> list[Tariff]:
+        """Those in force within a range."""
+        return [span.tariff for span in self._engine(node).terms.spans(start, end, self.now)]
 
     def period(
         self, offset: int = 0, time: int | None = None, node: Node | None = None
@@ -75,7 +81,11 @@ class Billing:
         engine = self._engine(node)
         if not engine.terms.tariffs:
             return None
-        return engine.bill(time, self._part(node, *engine.terms.period(time), False, True))
+        period = engine.terms.period(time)
+        bill = engine.bill(time, self._part(node, *period, False, True))
+        if bill and (count := int(self._sums(node, *period, False).left_out.sum())):
+            bill = replace(bill, notes=(*bill.notes, left_out_note(count)))
+        return bill
 
     def peak(self, node: Node, start: int, end: int) -> Peak | None:
         """Of a billing period."""
@@ -114,10 +124,13 @@ class Billing:
             None if node is self._supply(node) else self._load(node, start, end, validated, passed)
         )
 
-    def _read(self, node: Node, start: int, end: int, validated: bool, passed: bool) -> Load:
+    def _read(self, node: Node, start: int, end: int, validated: bool) -> Sums:
+        return self.measured.between(node, np.arange(start, end + 1, QUARTER), validated)
+
+    def _load(self, node: Node, start: int, end: int, validated: bool, passed: bool) -> Load:
         """With `passed`, only the quarter hours that have ended."""
-        sums = self.measured.between(node, np.arange(start, end + 1, QUARTER), validated)
-        load = Load(sums.imported, sums.exported, sums.known > 0, sums.have, sums.want)
+        sums = self._sums(node, start, end, validated)
+        load = Load(sums.imported, sums.exported, sums.known > 0, sums.covered_s, sums.expected_s)
         return load.first((self.now - start) // QUARTER) if passed else load
 
     def _price(self, node: Node, start: int, end: int, validated: bool) -> Costs:

@@ -1,44 +1,22 @@
-"""The facility's nodes: the places of its file, with the store's devices and meters under them."""
+"""The facility's nodes at one time: the places of its file, with devices and meters under them."""
 
 import difflib
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal
 
 from ...errors import WattletError
 from ...model import codes
-from ...store import Store, queries
 from ...store.devices import Device
-from ...store.readings import END_OF_TIME, Series
-from .plan import SITE, Plan
-
-# What may be added up: a unit, and the service that it measures.
-Quantity = tuple[int | None, codes.Code | None]
-ELECTRICITY: Quantity = (codes.WH, 0)
+from ...store.readings import END_OF_TIME
+from .file import SITE, Config, Position
+from .meters import ELECTRICITY as ELECTRICITY
+from .meters import Inventory, Meter, Quantity
+from .placement import Placement
 
 
 class UnknownNodeError(WattletError):
     """No place, device or meter has that name."""
-
-
-@dataclass(eq=False, slots=True)
-class Meter:
-    """It is expected to report from `since` to `until`, and lowers coverage only then."""
-
-    id: str
-    device: Device | None  # None if only the file knows of it
-    series: list[Series]
-    since: int = 0
-    until: int = END_OF_TIME
-
-    @property
-    def position(self) -> int | None:
-        return next((s.position for s in self.series if s.position is not None), None)
-
-    def times(self, series: Series) -> bool:
-        """Whether that series shows when the meter reported: two channels must count once."""
-        return not series.reverse or all(each.reverse for each in self.series)
 
 
 @dataclass(eq=False, slots=True)
@@ -60,6 +38,10 @@ class Node:
         return codes.UNIT.name(self.quantity[0] or 0)
 
     @property
+    def is_place(self) -> bool:
+        return self.kind not in ("device", "meter")
+
+    @property
     def own(self) -> "list[Node]":
         """The children that measure the whole of this place."""
         return [c for c in self.children if c.measures_parent and c.quantity == self.quantity]
@@ -75,9 +57,11 @@ class Node:
 
     def walk(self) -> "Iterator[Node]":
         """This node and all under it."""
-        yield self
-        for child in self.children:
-            yield from child.walk()
+        waiting = [self]
+        while waiting:
+            node = waiting.pop()
+            yield node
+            waiting += node.children[::-1]
 
     def meters(self) -> list[Meter]:
         """All at or under this node that measure its quantity."""
@@ -85,30 +69,29 @@ class Node:
 
 
 class Tree:
-    def __init__(self, store: Store, plan: Plan) -> None:
-        self.site = Node(f"_{SITE}", plan.name, "site")
+    """A node that is out of use is in `nodes` and has a parent, but is not among its children."""
+
+    def __init__(self, config: Config, inventory: Inventory, placement: Placement) -> None:
+        self.devices = inventory.devices
+        self.moved = placement.moved
+        self.out_of_use = placement.out_of_use
+        self.members = placement.members
+        self.site = Node(f"_{SITE}", config.name, "site")
         self.places = {SITE: self.site}
-        for place in plan.places:
-            self.places[place.key.casefold()] = Node(f"_{place.key}", place.name, place.kind)
-        for place in plan.places:
-            _attach(self.places[place.key.casefold()], self.places[place.parent])
-        self.devices = {device.name: device for device in store.devices.all()}
+        for key, place in config.places.items():
+            self.places[key] = Node(f"_{place.key}", place.name, place.kind)
+        self.nodes = {place.id: place for place in self.places.values()}
+        for key, place in config.places.items():
+            self._attach(self.places[key], self.places[place.parent])
+        for name, device in self.devices.items():
+            self._add_device(device, inventory.meters[name])
         self.absent: list[str] = []  # named in the file, and not in the store
-        self._store, self._plan = store, plan
-        self._firsts = queries.first_starts(store.db)
-        self._aliases: dict[str, Node] = {}
-        series: dict[str, list[Series]] = defaultdict(list)
-        for each in store.readings.series():
-            series[each.device].append(each)
-        for device in self.devices.values():
-            self._add_device(device, series[device.name])
-        self.nodes = self._aliases | {node.id: node for node in self.site.walk()}
-        for name, (key, measures) in plan.members.items():
-            if name not in self.nodes:
+        for name, (key, measures) in self.members.items():
+            if name not in self.nodes and not self._is_out(name):
                 self.absent.append(name)
                 node = Node(name, name, "meter" if "." in name else "device")
                 node.meter = Meter(name, None, [])
-                self.nodes[name] = _attach(node, self.places[key], measures)
+                self._attach(node, self.places[key], measures)
 
     def find(self, name: str) -> Node:
         """By id, or a place by its name in the file."""
@@ -119,56 +102,45 @@ class Tree:
             raise UnknownNodeError(f"the facility has no node {name[:80]!r}; {hint}")
         return node
 
-    def _add_device(self, device: Device, series: list[Series]) -> None:
-        channels: dict[str, list[Series]] = defaultdict(list)
-        for each in series:
-            channels[each.meter].append(each)
+    def _add_device(self, device: Device, meters: list[Meter]) -> None:
         node = Node(device.name, device.label, "device", device.name)
-        members = self._plan.members
-        leaves = [self._leaf(device, name, each) for name, each in channels.items()]
-        moved = (device.node or "").casefold()
-        where = members.get(device.name)
-        if len(leaves) == 1:
-            node.meter, node.quantity = leaves[0].meter, leaves[0].quantity
-            where = where or members.get(leaves[0].id)
-            self._aliases[leaves[0].id] = node
-            assert node.meter
-            node.meter.id = device.name
-        elif not leaves:
+        where = self.members.get(device.name)
+        out = device.name in self.out_of_use
+        if len(meters) == 1:
+            node.meter, node.quantity = meters[0], meters[0].quantity
+            alias = f"{device.name}.{node.meter.name}"
+            self.nodes[alias] = node
+            where = where or self.members.get(alias)
+            out = out or alias in self.out_of_use
+        elif not meters:
             # Enrolled, and not yet heard from: missed only if the file counts on it.
             since = 0 if where and not device.revoked else END_OF_TIME
             node.meter = Meter(device.name, device, [], since)
         else:
-            for leaf in leaves:
-                key, measures = members.get(leaf.id, (None, False))
-                _attach(leaf, self.places[key] if key else node, measures)
+            for meter in meters:
+                label = f"{device.label} {meter.name}"
+                leaf = Node(meter.id, label, "meter", device.name, meter.quantity, meter=meter)
+                apart = None if out else self.members.get(meter.id)
+                if apart:
+                    counted = meter.id not in self.out_of_use
+                    self._attach(leaf, self.places[apart.place], apart.measures, counted)
+                else:
+                    self._attach(leaf, node)
             if node.children and all(c.quantity != ELECTRICITY for c in node.children):
                 node.quantity = node.children[0].quantity
-        if moved in self.places and (not where or where[0] != moved):
-            where = moved, False
+        moved = self.moved.get(device.name, "").casefold()
+        if moved in self.places and (not where or where.place != moved):
+            where = Position(moved, False)
         key, measures = where or (SITE, False)
-        _attach(node, self.places[key], measures)
+        self._attach(node, self.places[key], measures, not out)
 
-    def _leaf(self, device: Device, name: str, series: list[Series]) -> Node:
-        current = next((s for s in series if s.position is not None), None)
-        quantity = _quantity(current or series[-1])
-        meter = Meter(
-            f"{device.name}.{name}", device, [s for s in series if _quantity(s) == quantity]
-        )
-        firsts = [self._firsts[s.key] for s in meter.series if s.key in self._firsts]
-        meter.since = min(firsts, default=int(device.seen or END_OF_TIME))
-        if device.revoked or not current:
-            spans = filter(None, map(self._store.readings.span, meter.series))
-            meter.until = max((end for _, end in spans), default=0)
-        return Node(meter.id, f"{device.label} {name}", "meter", device.name, quantity, meter=meter)
+    def _is_out(self, member: str) -> bool:
+        return member in self.out_of_use or member.partition(".")[0] in self.out_of_use
 
-
-def _attach(node: Node, parent: Node, measures: bool = False) -> Node:
-    node.parent, node.measures_parent = parent, measures
-    parent.children.append(node)
-    return node
-
-
-def _quantity(series: Series) -> Quantity:
-    commodity = series.reading_type.get("commodity") or codes.ELECTRICITY
-    return series.uom, codes.SERVICE_OF_COMMODITY.get(commodity)
+    def _attach(
+        self, node: Node, parent: Node, measures: bool = False, counted: bool = True
+    ) -> None:
+        self.nodes[node.id] = node
+        node.parent, node.measures_parent = parent, measures and counted
+        if counted:
+            parent.children.append(node)

@@ -10,7 +10,7 @@ from ...model import Readings, ReadingType, UsagePoint, codes
 from ...model.codes import Code
 from ...store import Store
 from ...store.imports import Imports
-from ..config.plan import Plan
+from ..config.file import Supplier
 from ..results import Integers
 from .measured import regrouped
 from .sums import Grid, Sums, thousandths
@@ -20,11 +20,11 @@ _FLOWS = (None, 0, codes.FORWARD, codes.NET, codes.REVERSE)
 
 
 def between(
-    store: Store, plan: Plan, edges: Integers, now: int, projected: bool, source: str | None
+    store: Store, supplier: Supplier, edges: Integers, now: int, projected: bool, source: str | None
 ) -> Sums | None:
     imports = Imports(store.db)
     start, end = int(edges[0]), int(edges[-1])
-    wanted = source or plan.source
+    wanted = source or supplier.source
     sources = [each for each in imports.all() if wanted in (None, each.name)]
     if source and not sources:
         raise WattletError(f"nothing was imported as {source[:80]!r}")
@@ -32,7 +32,7 @@ def between(
         if each.start is None or each.end is None or each.start >= end or each.end <= start:
             continue
         for index, point in enumerate(imports.read(each.name).usage_points):
-            if point.service_kind != 0 or plan.usage_point not in (None, point.id, point.name):
+            if point.service_kind != 0 or supplier.usage_point not in (None, point.id, point.name):
                 continue
             if layers := _layers(imports, each.name, index, point, start, end, projected):
                 return regrouped(edges, each.start, max(each.end, now), partial(_sums, layers))
@@ -84,13 +84,16 @@ def _sums(layers: list[_Layer], grid: Grid) -> Sums:
                 amounts = -np.abs(amounts)
             ones = np.ones(len(readings), np.int64)
             part.add(grid, readings.start, readings.duration, amounts, readings.flags, ones)
+        part.infer_known(grid.step)
         into = received if flow == codes.REVERSE else delivered
         empty = (into.known == 0) & (part.known > 0)
         into.table[:, empty] = part.table[:, empty]
         netted |= empty & (flow == codes.NET)
     delivered.exported += np.where(netted, 0, received.exported)
-    delivered.flags |= received.flags
-    delivered.have[:] = delivered.known
+    delivered.questionable += received.questionable
+    delivered.estimated += received.estimated
+    delivered.derived += received.derived
+    delivered.covered_s[:] = delivered.known
     np.maximum(delivered.known, received.known, out=delivered.known)
-    delivered.want[:] = grid.step
+    delivered.expected_s[:] = grid.step
     return delivered

@@ -1,31 +1,36 @@
 """Present demand, and each child's share of a node."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 
-from ...store import queries
 from ...store.readings import END_OF_TIME
 from ..calendar import QUARTER
-from ..config.tree import Meter, Node
+from ..config.meters import Meter
+from ..config.timeline import join_range
+from ..config.tree import Node
 from ..results import Demand, Share
 from .measured import Measured
-from .sums import Grid, Sums, fold
+from .sums import Grid, Group, Sums, fold
+from .totals import Total, totals
 
 # Devices publish every 10 s unless told otherwise.
 PRESENT_STALE_S = 300
 _HOUR = Grid(0, 3_600, 1)  # in an hour, milliwatts come to as many milliwatt-hours
 _MOST = 10**13
 
+_Ranges = list[tuple[int, int]]
+
 
 def demand(node: Node, now: int) -> Demand:
-    def read(meters: list[Meter]) -> Sums:
-        due = [meter for meter in meters if _due(meter)]
+    def read(group: Group) -> Sums:
+        due = [meter for meter in group.meters if _due(meter)]
         rates = [rate for meter in due if (rate := _milliwatts(meter, now)) is not None]
         sums = Sums.zeros(1)
         sums.imported[0] = sum(rate for rate in rates if rate > 0)
         sums.exported[0] = -sum(rate for rate in rates if rate < 0)
-        sums.have[0], sums.want[0] = len(rates) * _HOUR.step, len(due) * _HOUR.step
+        sums.covered_s[0], sums.expected_s[0] = len(rates) * _HOUR.step, len(due) * _HOUR.step
         sums.known[0] = _HOUR.step if rates else 0
         return sums
 
@@ -40,27 +45,21 @@ def demand(node: Node, now: int) -> Demand:
 
 
 def breakdown(measured: Measured, node: Node, start: int, end: int, devices: bool) -> list[Share]:
-    parts, metered = [], [node] if node.metered else []
-    waiting = node.parts
-    while waiting:
-        part = waiting.pop()
-        if devices and part.parts:
-            waiting += part.parts
-            metered += [part] if part.metered else []
-        elif part.meter or part.children:
-            parts.append(part)
-    # Leaves may be thousands, so the database adds up each one's readings.
-    keys = [series.key for part in parts if part.meter for series in part.meter.series]
-    totals = queries.totals(measured.store.db, keys, start, end, measured.longest)
-    shares = [
-        _leaf(part, part.meter, totals, start, end, measured.now)
-        if part.meter
-        else _branch(part, measured.between(part, np.array([start, end])), measured.now)
-        for part in reversed(parts)
-    ]
+    """A part's share is of the time for which it was a part."""
+    nodes: dict[str, Node] = {}  # each as it last stood
+    as_part: dict[str, _Ranges] = defaultdict(list)
+    with_rest: dict[str, _Ranges] = defaultdict(list)
+    for era in measured.timeline.eras(node, start, end):
+        for ranges, found in zip((as_part, with_rest), _parts(era.node, devices), strict=True):
+            for each in found:
+                nodes[each.id] = each
+                join_range(ranges[each.id], era.start, era.end)
+    parts = [(nodes[name], ranges) for name, ranges in as_part.items()]
+    shares = _leaves(measured, [pair for pair in parts if pair[0].meter])
+    shares += [_branch(measured, part, ranges) for part, ranges in parts if not part.meter]
     shares.sort(key=lambda share: -abs((share.imported or 0) - (share.exported or 0)))
-    if any(place.parts for place in metered):
-        shares.append(_rest(measured, metered, start, end))
+    if with_rest:
+        shares.append(_rest(measured, [(nodes[name], r) for name, r in with_rest.items()]))
     whole = sum(share.imported or 0 for share in shares)
     return [
         replace(share, fraction=share.imported / whole)
@@ -70,45 +69,72 @@ def breakdown(measured: Measured, node: Node, start: int, end: int, devices: boo
     ]
 
 
-def _leaf(
-    node: Node,
-    meter: Meter,
-    totals: dict[queries.Key, tuple[float, int]],
-    start: int,
-    end: int,
-    now: int,
-) -> Share:
-    amounts, seconds = [0.0, 0.0], 0
-    for series in meter.series:
-        amount, had = totals.get(series.key, (0.0, 0))
-        amounts[series.reverse] += amount * 10.0**series.exponent
-        seconds += had * meter.times(series)
-    due = min(end, meter.until, now - now % QUARTER) - max(start, meter.since)
+def _parts(node: Node, devices: bool) -> tuple[list[Node], list[Node]]:
+    """The parts to list, and the metered places whose unmetered rest goes with them."""
+    parts, metered, waiting = [], [node] if node.metered and node.parts else [], node.parts
+    while waiting:
+        part = waiting.pop()
+        if devices and part.children and part.parts:
+            waiting += part.parts
+            metered += [part] if part.metered else []
+        elif part.meter or part.children:
+            parts.append(part)
+    return parts[::-1], metered
+
+
+def _leaves(measured: Measured, leaves: list[tuple[Node, _Ranges]]) -> list[Share]:
+    by_range: dict[tuple[int, int], list[Meter]] = defaultdict(list)
+    for node, ranges in leaves:
+        for each in ranges:
+            by_range[each] += [node.meter] if node.meter else []
+    found = {each: totals(measured.store, meters, *each) for each, meters in by_range.items()}
+    return [
+        _leaf(node, node.meter, {each: found[each][node.meter] for each in ranges}, measured.now)
+        for node, ranges in leaves
+        if node.meter
+    ]
+
+
+def _leaf(node: Node, meter: Meter, by_range: dict[tuple[int, int], Total], now: int) -> Share:
+    imported, exported, covered_s, left_out = map(sum, zip(*by_range.values(), strict=True))
+    until = min(meter.until, now - now % QUARTER)
+    expected_s = sum(max(min(end, until) - max(start, meter.since), 0) for start, end in by_range)
     rate = _milliwatts(meter, now) if _due(meter) else None
-    imported, exported = (round(amount, 3) if seconds else None for amount in amounts)
+    known = covered_s or exported
     return Share(
         node,
-        imported,
-        exported,
-        seconds / max(due, seconds, 1),
+        imported / 1000 if known else None,
+        exported / 1000 if known else None,
+        covered_s / max(expected_s, covered_s, 1),
         None if rate is None else rate / 1000,
+        left_out=left_out,
     )
 
 
-def _branch(node: Node, sums: Sums, now: int) -> Share:
+def _total(measured: Measured, nodes: list[tuple[Node, _Ranges]]) -> Sums:
+    each = [measured.between(node, np.array(r)) for node, ranges in nodes for r in ranges]
+    return Sums.concatenate(each).total()
+
+
+def _demand_now(measured: Measured, node: Node) -> Demand:
+    (era,) = measured.timeline.eras(node, measured.now, measured.now + 1)
+    return demand(era.node, measured.now)
+
+
+def _branch(measured: Measured, node: Node, ranges: _Ranges) -> Share:
+    sums = _total(measured, [(node, ranges)])
     imported, exported = (
         int(n[0]) / 1000 if sums.known[0] else None for n in (sums.imported, sums.exported)
     )
-    return Share(node, imported, exported, float(sums.coverage[0]), demand(node, now).watts)
+    watts, left_out = _demand_now(measured, node).watts, int(sums.left_out[0])
+    return Share(node, imported, exported, float(sums.coverage[0]), watts, left_out=left_out)
 
 
-def _rest(measured: Measured, places: list[Node], start: int, end: int) -> Share:
-    sums = Sums.concatenate(
-        [measured.between(place, np.array([start, end])) for place in places]
-    ).total()
+def _rest(measured: Measured, places: list[tuple[Node, _Ranges]]) -> Share:
+    sums = _total(measured, places)
     net, known = int(sums.rest[0]), int(sums.rest_known[0])
     imported, exported = (max(n, 0) / 1000 if known else None for n in (net, -net))
-    rates = [w for place in places if (w := demand(place, measured.now).rest_watts) is not None]
+    rates = [w for p, _ in places if (w := _demand_now(measured, p).rest_watts) is not None]
     coverage = known / max(int(sums.known[0]), 1)
     return Share(None, imported, exported, coverage, round(sum(rates), 3) if rates else None)
 

@@ -4,7 +4,7 @@ Amounts are whole thousandths of the unit (mWh), so resampling conserves them ex
 kept as meter-seconds: those that a figure accounts for, and those that were expected.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,12 +14,19 @@ from numpy.typing import ArrayLike
 from wattlet import codes
 
 from ..calendar import QUARTER
-from ..config.tree import Meter, Node
+from ..config.meters import Meter
+from ..config.tree import Node
 from ..results import Floats, History, Integers, Quality
 
 EXPONENT = -3
 _MOST = 10**13  # 10 GWh in one reading. More is nonsense, and sums must fit 64 bits.
-_ROWS = 9
+EDITED = 0x02  # of IEEE 2030.5's qualityFlags
+_FROM_REFERENCE_DAY = 0x04  # its other kind of estimate
+
+# Rows of `Sums.table`.
+TALLIED = slice(0, 7)  # each reading adds its own part to these, whatever the others are
+_ADDITIVE = slice(0, 10)  # these add up over the parts of a node
+_ROWS = 12
 
 
 class Grid(NamedTuple):
@@ -49,13 +56,17 @@ class Sums:
     def __post_init__(self) -> None:
         self.imported: Integers = self.table[0]
         self.exported: Integers = self.table[1]
-        self.have: Integers = self.table[2]
-        self.want: Integers = self.table[3]
-        self.known: Integers = self.table[4]  # seconds for which there is any figure
-        self.planned: Integers = self.table[5]  # of a projection: what declared load changed
-        self.rest: Integers = self.table[6]
-        self.rest_known: Integers = self.table[7]
-        self.flags: Integers = self.table[8]  # IEEE 2030.5 qualityFlags, of any part
+        self.covered_s: Integers = self.table[2]  # meter-seconds that the figure accounts for
+        self.left_out: Integers = self.table[3]  # impossible readings that start in the slot
+        # Each of these three is above zero if a reading with that flag is in the figure.
+        self.questionable: Integers = self.table[4]
+        self.estimated: Integers = self.table[5]
+        self.derived: Integers = self.table[6]
+        self.expected_s: Integers = self.table[7]  # meter-seconds that were due
+        self.known: Integers = self.table[8]  # seconds for which there is any figure
+        self.planned: Integers = self.table[9]  # of a projection: what declared load changed
+        self.rest: Integers = self.table[10]  # what a metered place drew beyond its parts
+        self.rest_known: Integers = self.table[11]  # seconds for which that is known
 
     @classmethod
     def zeros(cls, slots: int) -> "Sums":
@@ -74,7 +85,7 @@ class Sums:
 
     @property
     def coverage(self) -> Floats:
-        share: Floats = self.have / np.maximum(self.want, 1)
+        share: Floats = self.covered_s / np.maximum(self.expected_s, 1)
         return share
 
     @property
@@ -97,19 +108,27 @@ class Sums:
         """
         index, slot, seconds, share = spread(grid, start, duration, np.abs(amount))
         exports = amount[index] < 0
-        np.add.at(self.imported, slot, np.where(exports, 0, share))
-        np.add.at(self.exported, slot[exports], share[exports])
-        np.add.at(self.have, slot, seconds * meters[index])
-        np.add.at(self.known, slot, seconds * (meters[index] > 0))
-        np.minimum(self.known, grid.step, out=self.known)
-        flagged = flags[index] != 0
-        np.bitwise_or.at(self.flags, slot[flagged], flags[index[flagged]])
+        if exports.any():
+            np.add.at(self.exported, slot[exports], share[exports])
+            share = np.where(exports, 0, share)
+        np.add.at(self.imported, slot, share)
+        np.add.at(self.covered_s, slot, seconds * meters[index])
+        if flags.any():
+            for row, bits in (
+                (self.questionable, codes.QUESTIONABLE),
+                (self.estimated, codes.ESTIMATED | _FROM_REFERENCE_DAY),
+                (self.derived, codes.DERIVED | EDITED),
+            ):
+                np.add.at(row, slot[flags[index] & bits != 0], 1)
+
+    def infer_known(self, step: int) -> None:
+        """Set `known` from what was added. Export is known even if its import is left out."""
+        covered = np.minimum(self.covered_s, step)
+        self.known[:] = np.where((covered == 0) & (self.exported > 0), step, covered)
 
     def grouped(self, firsts: Integers) -> "Sums":
         """Longer slots, each from one of the indexes `firsts` up to the next."""
-        sums = Sums(np.add.reduceat(self.table, firsts, axis=1))
-        sums.flags[:] = np.bitwise_or.reduceat(self.flags, firsts)
-        return sums
+        return Sums(np.add.reduceat(self.table, firsts, axis=1))
 
     def total(self) -> "Sums":
         return self.grouped(np.zeros(1, np.int64)) if len(self.known) else Sums.zeros(1)
@@ -118,10 +137,10 @@ class Sums:
         names: list[Quality | None] = [None, "mixed", "questionable", "estimated", "derived", plain]
         cases = [
             self.known == 0,
-            self.have < self.want,
-            self.flags & codes.QUESTIONABLE != 0,
-            self.flags & (codes.ESTIMATED | 0x04) != 0,  # 2030.5 has two kinds of estimate
-            self.flags & codes.DERIVED != 0,
+            self.covered_s < self.expected_s,
+            self.questionable + self.left_out > 0,
+            self.estimated > 0,
+            self.derived > 0,
         ]
         return [names[n] for n in np.select(cases, range(len(cases)), len(cases)).tolist()]
 
@@ -137,6 +156,7 @@ class Sums:
             self.coverage,
             self.qualities(plain),
             rest if self.rest_known.any() else None,
+            self.left_out,
         )
 
 
@@ -149,9 +169,14 @@ def thousandths(values: ArrayLike, exponent: ArrayLike) -> Integers:
 
 def spread(
     grid: Grid, start: Integers, duration: Integers, amount: Integers
-) -> tuple[Integers, Integers, Integers, Integers]:
+) -> tuple[Integers | slice, Integers, Integers, Integers]:
     """For each overlap of a reading with a slot: the reading, the slot, seconds, and its share."""
-    first = np.maximum((start - grid.start) // grid.step, 0)
+    offset = start - grid.start
+    first = offset // grid.step
+    inside = len(start) and first.min() >= 0 and first.max() < grid.slots
+    if inside and (offset + duration <= (first + 1) * grid.step).all():
+        return slice(None), first, duration, amount  # the usual case: each lies in one slot
+    first = np.maximum(first, 0)
     counts = np.minimum(-((grid.start - start - duration) // grid.step), grid.slots) - first
     counts = np.where(duration > 0, np.maximum(counts, 0), 0)
     index = np.repeat(np.arange(len(start)), counts)
@@ -182,27 +207,64 @@ def expected(meters: Sequence[Meter], grid: Grid) -> Integers:
     return np.diff(due)
 
 
-def fold(node: Node, grid: Grid, read: Callable[[list[Meter]], Sums]) -> Sums:
-    """A node's sums, given `read`, which adds up some meters and says what was due of them.
+class Group(NamedTuple):
+    """Meters that are simply added together."""
+
+    name: str  # stays the same while meters join it and leave it
+    meters: list[Meter]
+
+
+def fold(node: Node, grid: Grid, read: Callable[[Group], Sums]) -> Sums:
+    """A node's sums, given `read`, which adds up a group and says what was due of it.
 
     A place's own meter stands for everything under it. While it is silent the parts stand in, and
     coverage shows that the rest is missing.
     """
     own = node.own
     if not own:
-        return _together([node], grid, read)
-    whole, parts = _together(own, grid, read), _together(node.parts, grid, read)
+        return _together(node.id, [node], grid, read)
+    whole = _together(f"{node.id}/meter", own, grid, read)
+    parts = _together(node.id, node.parts, grid, read)
     _pass_plans_up(parts, whole, grid)
-    due = whole.want + parts.want
-    sums = Sums(np.where(whole.known > 0, whole.table, parts.table))
-    complete = (whole.known > 0) & (whole.have >= whole.want)
-    partly = (due * whole.coverage).astype(np.int64)
-    sums.have[:] = np.where(complete, due, np.where(whole.known > 0, partly, parts.have))
-    sums.want[:] = due
+    reporting = whole.known > 0
+    complete = reporting & (whole.covered_s >= whole.expected_s)
+    expected_s = whole.expected_s + parts.expected_s
+    partly_s = (expected_s * whole.coverage).astype(np.int64)
+    sums = Sums(np.where(reporting, whole.table, parts.table))
+    sums.covered_s[:] = np.select([complete, reporting], [expected_s, partly_s], parts.covered_s)
+    sums.expected_s[:] = expected_s
+    sums.left_out += np.where(reporting, 0, whole.left_out)
     if node.parts:
         sums.rest[:] = np.where(complete, whole.net - parts.net, 0)
         sums.rest_known[:] = np.where(complete, whole.known, 0)
     return sums
+
+
+def _split(nodes: list[Node]) -> tuple[list[Meter], list[Node]]:
+    """What some nodes come to: single meters, and places that have a meter of their own."""
+    meters, metered, waiting = [], [], list(nodes)
+    while waiting:
+        node = waiting.pop()
+        if node.meter:
+            meters.append(node.meter)
+        elif node.own:
+            metered.append(node)
+        else:
+            waiting += node.parts
+    return meters, metered
+
+
+def positions(node: Node, path: str = "") -> Iterator[tuple[str, Meter]]:
+    """Each meter that `fold` reads, after text that says how it enters the node's sums.
+
+    A move between two places with no meter of their own changes nothing for the nodes above.
+    """
+    roles = {"meter": node.own, "parts": node.parts} if node.own else {"parts": [node]}
+    for role, nodes in roles.items():
+        meters, metered = _split(nodes)
+        yield from ((f"{path}/{role}", meter) for meter in meters)
+        for place in metered:
+            yield from positions(place, f"{path}/{role}/{place.id}")
 
 
 def _pass_plans_up(parts: Sums, whole: Sums, grid: Grid) -> None:
@@ -216,22 +278,15 @@ def _pass_plans_up(parts: Sums, whole: Sums, grid: Grid) -> None:
     whole.planned[slots] = net - usual
 
 
-def _together(nodes: list[Node], grid: Grid, read: Callable[[list[Meter]], Sums]) -> Sums:
-    meters, metered, waiting = [], [], list(nodes)
-    while waiting:
-        node = waiting.pop()
-        if node.meter:
-            meters.append(node.meter)
-        elif node.own:
-            metered.append(fold(node, grid, read))
-        else:
-            waiting += node.parts
-    sums = read(meters)
-    np.minimum(sums.have, sums.want, out=sums.have)  # readings can overlap after a clock step
-    sources = -(-sums.want // grid.step)
-    for part in metered:
-        sums.table[:6] += part.table[:6]
-        sums.flags |= part.flags
+def _together(name: str, nodes: list[Node], grid: Grid, read: Callable[[Group], Sums]) -> Sums:
+    meters, metered = _split(nodes)
+    sums = read(Group(name, meters))
+    # Readings can overlap after a step of the clock.
+    np.minimum(sums.covered_s, sums.expected_s, out=sums.covered_s)
+    sources = -(-sums.expected_s // grid.step)
+    for place in metered:
+        part = fold(place, grid, read)
+        sums.table[_ADDITIVE] += part.table[_ADDITIVE]
         sources += part.known > 0
     np.minimum(sums.known, grid.step, out=sums.known)
     # What one meter exports, another uses. A meter alone keeps both of its channels.

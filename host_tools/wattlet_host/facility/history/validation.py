@@ -1,10 +1,13 @@
 """Validated data: one meter's raw readings, checked as they are read. Nothing stored is altered.
 
-The register is the witness. Between two of its values, its rise is what the intervals must add
-up to, so what they lack is what was lost. A register that did not rise across a gap proves nothing,
-since the meter itself may have been off; such a gap stays a gap.
+The check is against the meter's lifetime register. Between two of its values, the intervals must
+add up to its rise, so what they lack is what was lost. A register that did not rise across a gap
+proves nothing, since the meter itself may have been off; such a gap stays a gap.
+
+Corrections are applied afterwards, to the validated readings as to the raw ones.
 """
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
@@ -13,13 +16,13 @@ import numpy as np
 from wattlet.codes import ESTIMATED, QUESTIONABLE
 
 from ...model.codes import UNIT
-from ...store import Store, queries
+from ...store import Store
 from ...store.readings import Columns, Series
-from ..config.tree import Meter
+from ..config.meters import Meter
 from ..results import Finding, Integers
+from .corrections import OVERLOAD, judge_series
 
 SHORT_GAP_S = 2 * 3_600
-SPIKE = 1.25  # times the meter's rating, held for a whole interval
 _REACH_S = 3 * 86_400  # registers come about daily; two further apart than this are not compared
 
 
@@ -38,6 +41,15 @@ def validate(store: Store, meter: Meter, start: int, end: int) -> Validated:
     return Validated(columns, [f for f in found if f.end > start and f.start < end])
 
 
+def spike(
+    meter: Meter, series: Series, start: int, duration: int, value: int, *, left_out: bool
+) -> Finding:
+    rate = value * 10.0**series.exponent * 3600 / duration
+    detail = f"{rate / series.highest_rated:,.1f} times the meter's rating"
+    detail = f"export: {detail}" if series.reverse else detail
+    return Finding(meter.id, "spike", start, start + duration, detail, False, left_out)
+
+
 class _Channel:
     def __init__(self, store: Store, meter: Meter, series: Series, start: int, end: int) -> None:
         self.series = series
@@ -54,9 +66,9 @@ class _Channel:
         ]
         low, high = (min(start, spans[0][0]), max(end, spans[-1][1])) if spans else (start, end)
         # With a neighbour on each side, a gap is seen even where the range starts or ends in it.
-        low, high = queries.widened(store.db, series.key, low, high)
+        low, high = store.readings.widened(series.key, low, high)
         self._rows = np.array(store.readings.columns(series, low, high))
-        self._per_second = series.rated * SPIKE / 3600 / 10.0**series.exponent
+        self._per_second = series.highest_rated * OVERLOAD / 3600 / 10.0**series.exponent
         self._spikes = self._rows[2] > self._rows[1] * self._per_second + 1
         for span in spans:
             self._compare(*span)
@@ -65,13 +77,13 @@ class _Channel:
         rows = self._rows
         estimates = [table for span, table in self._estimates.items() if span in lost]
         filled = {start for table in estimates for start in table[0].tolist()}
-        for index in np.flatnonzero(self._spikes).tolist():
-            start, duration, value, _ = rows[:, index].tolist()
-            rate = value * 10.0**self.series.exponent * 3600 / duration
-            detail = f"{rate / self.series.rated:.1f} times the meter's rating"
-            self._note("spike", start, start + duration, detail, start in filled)
+        spikes = Columns(*rows[:, self._spikes])
+        left_out = judge_series(self._meter, self.series, spikes).left_out
+        for row, out in zip(np.transpose(spikes[:3]).tolist(), left_out.tolist(), strict=True):
+            found = spike(self._meter, self.series, *row, left_out=out)
+            self.findings.append(replace(found, estimated=found.start in filled))
         rows[3, self._spikes] |= QUESTIONABLE
-        if self._meter.times(self.series):
+        if self._meter.shows_coverage(self.series):
             ends = rows[0] + rows[1]
             for index in np.flatnonzero(rows[0, 1:] > ends[:-1]).tolist():
                 start, end = int(ends[index]), int(rows[0, index + 1])
@@ -139,7 +151,7 @@ class _Channel:
 
     def _note(
         self,
-        check: Literal["spike", "gap", "register"],
+        check: Literal["gap", "register"],
         start: int,
         end: int,
         detail: str,

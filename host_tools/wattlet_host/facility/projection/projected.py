@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 from ...errors import WattletError
 from ...store import Store, queries
 from ..calendar import QUARTER
-from ..config.tree import Meter, Node
-from ..history.kept import BLOCK_S, Block
+from ..config.meters import Meter
+from ..config.tree import Node
 from ..history.measured import Measured
 from ..history.sums import Grid, Sums, fold, spread, thousandths
 from ..results import Accuracy, Floats, Peak, Projection
 from . import band
+from .kept import EVERY_S, KeptProjections
 
 STALE_S = 4 * 3_600  # devices issue every three hours
 _DAY = 86_400
@@ -33,7 +34,8 @@ class Projected:
     def sums(self, node: Node, at: int, slots: int = _SLOTS) -> tuple[Grid, Sums]:
         """From the quarter hour under way at `at`, by what had been issued then."""
         grid = Grid(at - at % QUARTER, QUARTER, slots)
-        return grid, fold(node, grid, lambda meters: self._read(meters, grid, at))
+        (era,) = self._measured.timeline.eras(node, at, at + 1)
+        return grid, fold(era.node, grid, lambda group: self._read(group.meters, grid, at))
 
     def ahead(self, node: Node) -> Projection | None:
         grid, sums = self.sums(node, self.now)
@@ -74,22 +76,19 @@ class Projected:
     def _past(self, node: Node, seconds: int) -> Floats:
         """Rows for the slots of past projections: issued, start, and the watts projected,
         measured, and measured a day before."""
-        first = self.now - seconds + (seconds - self.now) % BLOCK_S
-        kept, size = self._measured.kept(node), max(len(node.meters()), 1)
-        blocks = kept.load("projected", first, self.now)
+        first = self.now - seconds + (seconds - self.now) % EVERY_S
+        kept = KeptProjections(self._db, self._measured.timeline, node)
+        blocks, size = kept.load(first, self.now), max(len(node.meters()), 1)
         began = (self._measured.span(node) or (self.now, 0))[0]
-        marks = range(first, self.now - _SETTLE_S, BLOCK_S)
+        marks = range(first, self.now - _SETTLE_S, EVERY_S)
         missing = [at for at in marks if at not in blocks and at >= began]
         fresh = {
-            at: Block(self.sums(node, at + _SETTLE_S)[1], [], 0)
-            for at in missing[::-1][: _BUDGET // size + 1]
+            at: self.sums(node, at + _SETTLE_S)[1] for at in missing[::-1][: _BUDGET // size + 1]
         }
         # A poor one may yet be completed, and is kept only where trying again would cost much.
         large = size * len(missing) > _BUDGET
-        kept.save(
-            "projected", {at: b for at, b in fresh.items() if large or _trusted(b.sums).any()}
-        )
-        blocks = {at: b for at, b in (blocks | fresh).items() if _trusted(b.sums).any()}
+        kept.save({at: b for at, b in fresh.items() if large or _trusted(b).any()})
+        blocks = {at: b for at, b in (blocks | fresh).items() if _trusted(b).any()}
         if not blocks:
             return np.zeros((5, 0))
         grid = Grid.over(min(blocks) - _DAY, self.now)
@@ -97,7 +96,7 @@ class Projected:
         issued = np.repeat(list(blocks), _SLOTS)
         start = issued + np.tile(np.arange(_SLOTS) * QUARTER, len(blocks))
         index = (start - grid.start) // QUARTER
-        projected = np.concatenate([_watts(block.sums) for block in blocks.values()])
+        projected = np.concatenate([_watts(block) for block in blocks.values()])
         return np.array([issued, start, projected, outcome[index], outcome[index - _SLOTS]])
 
     def _stand_in(self, node: Node) -> band.Past:
@@ -132,7 +131,7 @@ class Projected:
         for (start, step, count, fresh), rows in alike.items():
             exponents = np.array([[exponent] for exponent, _ in rows])
             amounts = thousandths([values for _, values in rows], exponents).sum(axis=0)
-            have, ones = sums.have.copy(), np.ones(count, np.int64)
+            covered_s, ones = sums.covered_s.copy(), np.ones(count, np.int64)
             sums.add(
                 grid,
                 start + step * np.arange(count),
@@ -141,9 +140,10 @@ class Projected:
                 0 * ones,
                 len(rows) * ones,
             )
-            if not fresh:  # it is still the best guess, but no longer vouched for
-                sums.have[:] = have
-        sums.want[:] = len(due) * grid.step
+            sums.known += (sums.covered_s - covered_s) // len(rows)
+            if not fresh:  # it is still the best guess, but adds nothing to coverage
+                sums.covered_s[:] = covered_s
+        sums.expected_s[:] = len(due) * grid.step
         return sums
 
 

@@ -5,14 +5,16 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query, Request
 from pydantic import BaseModel, ConfigDict, Field
 
-from ...facility import stored_plan
+from ...facility import stored_config
+from ...facility.config.tree import Tree
 from ...store import devices as stored
 from ...store.devices import State
 from ...store.readings import END_OF_TIME
 from .. import fleet
-from ..access import operator, owner
+from ..access import AnyRole, operator, owner
 from ..asking import End, Start, instant
 from ..site import ThisSite
+from .changes import BillChange
 from .paging import Limit, Next, Offset, next_page
 
 router = APIRouter(tags=["Devices"], dependencies=[Depends(operator)])
@@ -23,10 +25,15 @@ class Device(BaseModel):
     name: str = Field(description="The id in its topics, and its node's. It never changes.")
     label: str
     place: str | None = Field(description="Where the owner moved it.")
+    out_of_use: str | None = Field(description="Why it is counted nowhere now, such as `retired`.")
     state: State = Field(description="`waiting` until it is first heard from.")
     seen: float | None
     interval_s: int | None
     health: dict[str, int] = Field(description="As it last reported, such as `backlog`.")
+
+
+class ChangedDevice(Device):
+    changed_bills: list[BillChange] = Field(description="The closed bills that a move changed.")
 
 
 class Devices(BaseModel):
@@ -81,36 +88,37 @@ def list_devices(
     limit: Limit = 1_000,
 ) -> Devices:
     """Devices, in order of name."""
-    now = site.hub.clock()
+    now, tree = site.hub.clock(), site.recent.view().tree
     found = [
         device
         for device in fleet.matching(site.hub.store.devices.all(), q)
         if device.name > after and state in (None, device.state(now))
     ]
     return Devices(
-        devices=[_device(device, now) for device in found[:limit]],
+        devices=[_device(device, tree, now) for device in found[:limit]],
         next=next_page(request, after=found[limit - 1].name) if len(found) > limit else None,
     )
 
 
 @router.post("/devices", status_code=201, dependencies=_OWNER)
-def add_device(site: ThisSite, new: NewDevice) -> Credentials:
+def add_device(site: ThisSite, viewer: AnyRole, new: NewDevice) -> Credentials:
     """Enrol a device."""
     changes = new.model_dump(exclude={"name"}, exclude_unset=True)
-    return Credentials(name=new.name, password=fleet.add(site, new.name, changes))
+    return Credentials(name=new.name, password=fleet.add(site, viewer, new.name, changes))
 
 
 @router.get("/devices/{name}")
 def get_device(site: ThisSite, name: str) -> Device:
     """One device."""
-    return _device(site.hub.store.devices.get(name), site.hub.clock())
+    return _device(site.hub.store.devices.get(name), site.recent.view().tree, site.hub.clock())
 
 
 @router.patch("/devices/{name}", dependencies=_OWNER)
-def change_device(site: ThisSite, name: str, changes: Changes) -> Device:
-    """Rename or move a device."""
-    fleet.change(site, name, changes.model_dump(exclude_unset=True))
-    return get_device(site, name)
+def change_device(site: ThisSite, viewer: AnyRole, name: str, changes: Changes) -> ChangedDevice:
+    """Rename a device, or move it for all history. Its `/move` takes a date, and has a dry run."""
+    bills = fleet.change(site, viewer, name, changes.model_dump(exclude_unset=True))
+    changed = [BillChange.model_validate(bill, from_attributes=True) for bill in bills]
+    return ChangedDevice(**dict(get_device(site, name)), changed_bills=changed)
 
 
 @router.post("/devices/{name}/rotate", dependencies=_OWNER)
@@ -121,7 +129,7 @@ def rotate_device(site: ThisSite, name: str) -> Credentials:
 
 @router.post("/devices/{name}/revoke", dependencies=_OWNER)
 def revoke_device(site: ThisSite, name: str) -> Device:
-    """Shut it out. Its readings stay."""
+    """Revoke a device's password. Its readings are kept."""
     fleet.revoke(site, name)
     return get_device(site, name)
 
@@ -137,7 +145,7 @@ def events(
     offset: Offset = 0,
 ) -> Events:
     """Boots, faults, clock steps and power quality, newest first."""
-    store, zone = site.hub.store, stored_plan(site.hub.store).zone
+    store, zone = site.hub.store, stored_config(site.hub.store).zone
     name = store.devices.get(device).name if device else None
     first, until = instant(zone, "start", start, 0), instant(zone, "end", end, END_OF_TIME)
     found = store.events.between(name, first, until, limit=limit + 1, offset=offset)
@@ -153,11 +161,12 @@ def events(
     return Events(events=rows, next=following)
 
 
-def _device(device: stored.Device, now: float) -> Device:
+def _device(device: stored.Device, tree: Tree, now: float) -> Device:
     return Device(
         name=device.name,
         label=device.label,
-        place=device.node and f"_{device.node}",
+        place=f"_{tree.moved[device.name]}" if device.name in tree.moved else None,
+        out_of_use=tree.out_of_use.get(device.name),
         state=device.state(now),
         seen=device.seen,
         interval_s=device.interval_s,

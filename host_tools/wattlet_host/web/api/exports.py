@@ -4,7 +4,7 @@ import itertools
 import re
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, HTTPException, Query
 from fastapi.responses import StreamingResponse
 
 from ... import formats
@@ -32,14 +32,17 @@ def export(
     validated: Validated = False,
     projected: Annotated[bool, Query(description="Add the next 24 hours.")] = False,
     step: StepText = "15m",
+    raw: Annotated[bool, Query(description="Each meter as it sent it, uncorrected.")] = False,
 ) -> StreamingResponse:
     """A file in any format, by default of all that is stored.
 
     `step` is that of the total. Meters keep their own intervals.
     """
     content = content or ("meters" if viewer.may("operator") else "total")
-    if content != "total":
+    if content != "total" or raw:
         require(viewer, "operator")
+    if raw and (content != "meters" or validated):
+        raise HTTPException(422, "raw: sums and validated data are always corrected")
     facility = asked.facility
     model = facility.export(
         asked.node,
@@ -50,6 +53,7 @@ def export(
         projected=projected,
         validated=validated,
         step=step_of(step),
+        raw=raw,
     )
     # What a format cannot hold is known only at its end, long after the headers have gone.
     pieces = formats.encode(model, format, warn=lambda _: None)

@@ -13,6 +13,9 @@ from .paging import Limit, Next, next_page
 router = APIRouter(tags=["Load"])
 
 Graded = Annotated[Quality | None, Field(description="`mixed` if a part is missing or stale.")]
+LeftOut = Annotated[
+    int, Field(description="Readings that are impossible for their rating, and so are not counted.")
+]
 
 
 class Present(BaseModel):
@@ -34,6 +37,7 @@ class Reading(BaseModel):
     watts: float | None = Field(description="The mean, over the time that is known.")
     coverage: float
     quality: Graded
+    left_out: LeftOut
 
 
 class Readings(BaseModel):
@@ -147,7 +151,9 @@ def accuracy(asked: Asked, days: Annotated[int, Query(ge=1, le=28)] = 7) -> Accu
 def _rows(history: History) -> list[Reading]:
     columns = history.imported, history.exported, history.net, history.watts, history.coverage
     times = history.start.tolist(), history.end.tolist()
-    rows = zip(*times, *map(_numbers, columns), history.quality, strict=True)
+    rows = zip(
+        *times, *map(_numbers, columns), history.quality, history.left_out.tolist(), strict=True
+    )
     return [Reading(**dict(zip(Reading.model_fields, row, strict=True))) for row in rows]
 
 

@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field
 
 from ..access import operator
 from ..asking import Asked, End, Start
+from .load import LeftOut
 from .paging import Limit, Next, Offset, next_page
 
 router = APIRouter(tags=["Parts"], dependencies=[Depends(operator)])
@@ -30,6 +31,7 @@ class Share(BaseModel):
     fraction: float | None = Field(description="Of what all parts imported.")
     coverage: float
     watts: float | None = Field(description="Now.")
+    left_out: LeftOut
 
 
 class Breakdown(BaseModel):
@@ -45,6 +47,7 @@ class Finding(BaseModel):
     end: int
     detail: str
     estimated: bool = Field(description="Validated data hold an estimate here.")
+    left_out: bool = Field(description="It is in no sum or bill until someone accepts it.")
 
 
 class Findings(BaseModel):
@@ -75,6 +78,7 @@ def breakdown(
             fraction=share.fraction,
             coverage=share.coverage,
             watts=share.watts,
+            left_out=share.left_out,
         )
         for share in asked.facility.breakdown(asked.node, *asked.range(start, end), devices=devices)
     ]

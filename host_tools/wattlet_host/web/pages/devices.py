@@ -13,7 +13,7 @@ from ...store.devices import State
 from ...store.events import POWER_QUALITY
 from ...store.usage import power_quality
 from .. import fleet
-from ..access import operator, owner
+from ..access import AnyRole, operator, owner
 from ..frame import render
 from ..site import Site, ThisSite
 from .view import Chosen, View
@@ -26,6 +26,7 @@ _EVENTS = 50
 _SUPPLY_DAYS = 7
 
 Field = Annotated[str, Form()]
+Fields = Annotated[tuple[str, ...], Form()]  # tells an empty field from one that was not sent
 
 
 @router.get("")
@@ -59,10 +60,12 @@ def device_list(
 
 
 @router.post("", dependencies=_OWNER)
-def add_form(request: Request, site: ThisSite, name: Field = "", label: Field = "") -> Response:
+def add_form(
+    request: Request, site: ThisSite, viewer: AnyRole, name: Field = "", label: Field = ""
+) -> Response:
     name = name.strip()
     try:
-        password = fleet.add(site, name, {"label": label.strip() or None})
+        password = fleet.add(site, viewer, name, {"label": label.strip() or None})
     except StoreError:
         raise
     except (WattletError, HTTPException) as error:
@@ -83,6 +86,10 @@ def device_page(
     device = store.devices.get(name)
     facility = site.recent.view(name)
     records = _records(site, name, facility.now) if part in (None, "health", "records") else {}
+    if not part:
+        records["left_out"] = facility.left_out(name)
+        records["changes"] = [change for change in store.changes.all() if change.concerns(name)]
+        records["meters"] = facility.timeline.inventory.named(name)
     return render(
         request,
         f"parts/{part}.html" if part else "device.html",
@@ -96,11 +103,13 @@ def device_page(
 
 
 @router.post("/{name}", dependencies=_OWNER)
-def change_form(site: ThisSite, name: str, label: Field = "", place: Field = "") -> Response:
-    changes = {"label": label.strip() or None, "place": place or None}
-    if label == site.hub.store.devices.get(name).label:
-        del changes["label"]  # so that it goes on following the device's own
-    fleet.change(site, name, changes)
+def change_form(
+    site: ThisSite, viewer: AnyRole, name: str, label: Field = "", place: Fields = ()
+) -> Response:
+    changes: dict[str, str | None] = {"place": place[0] or None} if place else {}
+    if label != site.hub.store.devices.get(name).label:  # or it goes on following the device's own
+        changes["label"] = label.strip() or None
+    fleet.change(site, viewer, name, changes)
     return RedirectResponse(f"/devices/{name}", 303)
 
 

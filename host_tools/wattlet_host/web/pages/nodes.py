@@ -33,9 +33,7 @@ def overview(
     view = View(asked.facility, asked.node, chosen)
     if part == "breakdown":
         require(viewer, "operator")
-    empty = asked.node.kind == "site" and not any(
-        node.meter and node.meter.series for node in asked.node.walk()
-    )
+    empty = asked.node.kind == "site" and not any(asked.facility.timeline.inventory.meters.values())
     if part == "welcome" and not empty:
         return Response(status_code=205)
     template = f"parts/{part}.html" if part else "welcome.html" if empty else "node.html"

@@ -1,7 +1,6 @@
 """One node over one period. Each piece is worked out only if a template asks for it."""
 
 from dataclasses import asdict, dataclass
-from datetime import timedelta
 from functools import cached_property
 from typing import Annotated, Literal, NamedTuple
 from urllib.parse import urlencode
@@ -14,7 +13,6 @@ from ..words import local, page_of
 
 _ROWS = 12  # of a breakdown, before it points to the list of devices
 _FINDINGS = 50
-_METER_DAYS = 20_000  # the most that one breakdown adds up
 _STEPS = {"day": "15m", "week": "1h", "month": "day", "year": "month"}
 
 
@@ -53,7 +51,7 @@ class View:
     @property
     def slow(self) -> bool:
         """Whether the page should come first, and its sums after."""
-        return self.node.kind not in ("device", "meter") and is_large(self.facility)
+        return self.node.is_place and is_large(self.facility)
 
     @cached_property
     def trail(self) -> list[Node]:
@@ -129,13 +127,9 @@ class View:
 
     @cached_property
     def breakdown(self) -> Breakdown:
-        start, end = self.period
-        title = self.title
-        if len(self.node.meters()) * timedelta(seconds=end - start).days > _METER_DAYS:
-            start, end = Calendar(self.facility.zone).day(min(end - 1, self.facility.now))
-            title = local(start, self.facility.zone, "%a {day} %b %Y")
-        shares = self.facility.breakdown(self.node, start, end, devices=self.chosen.by == "device")
+        by_device = self.chosen.by == "device"
+        shares = self.facility.breakdown(self.node, *self.period, devices=by_device)
         shown = shares[:_ROWS] + [share for share in shares[_ROWS:] if not share.node]
         # A generator among the loads would break up the order of their bars.
         shown.sort(key=lambda s: (not s.node, (s.exported or 0) > (s.imported or 0)))
-        return Breakdown(title, shown, len(shares) - len(shown))
+        return Breakdown(self.title, shown, len(shares) - len(shown))

@@ -1,13 +1,12 @@
 import os
 import re
-from decimal import Decimal
 
 import pytest
 
 from tests.support import needs
 from wattlet_host.errors import WattletError
-from wattlet_host.facility import set_plan
-from wattlet_host.facility.config.plan import MAX_BYTES, adopt, parse, read_text, stored_plan
+from wattlet_host.facility import adopt, parse, set_config, stored_config
+from wattlet_host.tomlfile import MAX_BYTES, read_text
 
 TARIFF = 'zone = "UTC"\n[tariff]\ncurrency = "EUR"\nprice = 0.3\n'
 PERIOD = TARIFF + "[[tariff.period]]\nprice = 1\n"
@@ -15,9 +14,9 @@ PERIOD = TARIFF + "[[tariff.period]]\nprice = 1\n"
 
 def test_the_manuals_examples_are_sound():
     manual = (needs.ROOT / "docs/facility.md").read_text(encoding="utf-8")
-    plan = parse("\n".join(re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)), "manual")
-    assert plan.members["monitor.oven"] == ("oven", True)
-    assert plan.tariff.demands[0].ratchet == Decimal("0.8") and plan.tariff.periods and plan.customer
+    config = parse("\n".join(re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)), "manual")
+    assert config.members["monitor.oven"] == ("oven", True)
+    assert (config.tariff.monthly_charge, config.customer.agreement) == (25, "A-7")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
@@ -25,8 +24,12 @@ def test_the_manuals_examples_are_sound():
 def test_a_file_is_read_as_editors_save_it(tmp_path, encoding, newline):
     text = '# mine\nName = "Café"\nzone = "europe/berlin"\n[Service-Point]\nid = 1234\n'
     (path := tmp_path / "f.toml").write_bytes(text.replace("\n", newline).encode(encoding))
-    plan = parse(read_text(path), "f.toml")
-    assert (plan.name, plan.zone.key, plan.service_point.id) == ("Café", "Europe/Berlin", "1234")
+    config = parse(read_text(path), "f.toml")
+    assert (config.name, config.zone.key, config.service_point.id) == (
+        "Café",
+        "Europe/Berlin",
+        "1234",
+    )
 
 
 def test_a_file_in_two_encodings_is_refused(tmp_path):
@@ -87,23 +90,23 @@ def test_a_code_page_that_cannot_be_told_is_refused(tmp_path):
 
 
 def test_a_bad_file_leaves_the_stored_one(store, tmp_path):
-    set_plan(store, 'name = "Good"')
+    set_config(store, 'name = "Good"')
     (path := tmp_path / "big.toml").write_bytes(b"#" * (MAX_BYTES + 1))
     for bad in ("name = 1.5", path):
         with pytest.raises(WattletError):
-            set_plan(store, bad)
-    assert stored_plan(store).name == "Good"
+            set_config(store, bad)
+    assert stored_config(store).name == "Good"
 
 
 def test_a_file_in_the_hubs_folder_is_taken_up_when_it_changes(store, tmp_path):
     def name():
         adopt(store, tmp_path)
-        return stored_plan(store).name
+        return stored_config(store).name
 
     assert name() == "Site"
     (path := tmp_path / "facility.toml").write_text('name = "One"')
     assert name() == "One"
-    set_plan(store, 'name = "Set"')
+    set_config(store, 'name = "Set"')
     assert name() == "Set"
     os.utime(path, (1, 1))
     assert name() == "One"

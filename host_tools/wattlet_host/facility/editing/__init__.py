@@ -1,0 +1,1 @@
+"""Changing the books: files, moves, replacements and corrections, and what they do to bills."""
