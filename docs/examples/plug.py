@@ -6,6 +6,7 @@
 import time
 
 import config
+import esp32
 import machine
 
 from wattlet import Agent, CountMeter
@@ -13,11 +14,13 @@ from wattlet.ports.esp32 import Clock
 from wattlet.ports.files import Directory
 from wattlet.ports.umqtt_link import Link
 
-pulses = machine.Counter(0, machine.Pin(5, machine.Pin.IN))
+# Not machine.Counter: its interrupt can crash the board while the flash is being written.
+pulses = esp32.PCNT(0, pin=machine.Pin(5, machine.Pin.IN), rising=esp32.PCNT.INCREMENT, max=32_000)
+pulses.start()
 relay = machine.Pin(26, machine.Pin.OUT, value=1)
 
 # 3,600,000 pulses make 1,659 Wh. The time comes from the hub.
-meter = CountMeter(pulses.value, rated=3680, counts=3_600_000, units=1659)
+meter = CountMeter(pulses.value, rated=3680, counts=3_600_000, units=1659, wrap=32_000)
 link = Link(config.BROKER, config.PORT, config.DEVICE, config.PASSWORD)
 agent = Agent(config.DEVICE, [meter], Clock(), Directory("energy"), link)
 

@@ -49,7 +49,8 @@ def transient(module: str) -> None:
 def make_room(keep: str = "-") -> None:
     """Before work that needs heap: drop the transient modules, but for those in package `keep`."""
     for module in _transient:
-        if not module.startswith(keep) and sys.modules.pop(module, None):
+        if module in sys.modules and not module.startswith(keep):
+            del sys.modules[module]
             package, name = module.rsplit(".", 1)
             delattr(sys.modules[package], name)
     if MICROPYTHON:

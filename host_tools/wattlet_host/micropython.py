@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -30,12 +31,17 @@ def compile_package(package: Path, into: Path, sources: list[Path] | None = None
     require("micropython", "mpy_cross")
     import mpy_cross
 
+    chosen = sources or sorted(package.rglob("*.py"))
+    namesakes = Counter(source.name for source in chosen)
+
     def build(source: Path) -> Path:
         name = source.relative_to(package.parent)
         target = into / name.with_suffix(".mpy")
         target.parent.mkdir(parents=True, exist_ok=True)
+        # The name for tracebacks stays in the heap, so it is only as long as it must be.
+        shown = "/".join(name.parts[-2:]) if namesakes[name.name] > 1 else name.name
         process = mpy_cross.run(  # type: ignore[no-untyped-call]
-            "-o", target, "-s", name.name, source, stderr=subprocess.PIPE
+            "-o", target, "-s", shown, source, stderr=subprocess.PIPE
         )
         errors = process.communicate()[1]
         if process.returncode:
@@ -43,4 +49,4 @@ def compile_package(package: Path, into: Path, sources: list[Path] | None = None
         return target
 
     with ThreadPoolExecutor(4) as pool:
-        return list(pool.map(build, sources or sorted(package.rglob("*.py"))))
+        return list(pool.map(build, chosen))

@@ -33,7 +33,7 @@ FACTS = {
 @pytest.fixture
 def install_on(monkeypatch, tmp_path):
     needs.module("mpremote")
-    monkeypatch.setattr(install, "sources", lambda: [install.FIRMWARE / "codes.py"])
+    monkeypatch.setattr(install.bundle, "compiled", lambda: {"wattlet/codes.mpy": b"M\x06"})
 
     def run(facts):
         copied = []
@@ -56,9 +56,9 @@ def install_on(monkeypatch, tmp_path):
         ({"platform": "rp2", "lacks": ["esp32"]}, "is for 'rp2', not an ESP32"),
         ({"version": [1, 22, 2]}, "flash 1.26 or later"),
         ({"lacks": ["umqtt.simple"]}, "lacks umqtt.simple"),
-        ({"machine": "ESP32C3 module with ESP32-C3"}, "it is an ESP32-C3, but shelly-plus-1pm"),
+        ({"machine": "ESP32C3 module with ESP32-C3"}, "it is an ESP32-C3, but the board file"),
         ({"machine": "Generic ESP32S3 module with ESP32S3"}, "it is an ESP32-S3"),
-        ({"counter": False}, "lacks machine.Counter"),
+        ({"counter": False}, "lacks esp32.PCNT"),
         ({"mpy": 7, "version": [2, 1, 0]}, "mpy-cross==2.1"),
         ({"free": 8192}, "kB free"),
         ({"shadowed": True}, "would hide"),

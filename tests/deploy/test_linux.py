@@ -17,7 +17,7 @@ import pytest
 from tests.support import needs
 from tests.support.devices import FakeDevice
 from tests.support.servers import running_hub, wait_for
-from wattlet.ports import blinka, service
+from wattlet.appliance.linux import blinka, service
 from wattlet_host.sim.board import chips
 
 

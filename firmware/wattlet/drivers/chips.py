@@ -1,15 +1,17 @@
 """Connects a board's `[[meter]]` tables to their drivers, importing only those that it needs."""
 
-from ..compat import const
+from ..compat import const, transient
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from ..optional.relay import Relay
-    from ..ports.hardware import Hardware
+    from ..appliance.hardware import Hardware
+    from ..appliance.relay import Relay
     from .channel import Channel, Spec
+
+transient(__name__)
 
 # Each chip's driver, and what that is connected by.
 DRIVERS = {

@@ -6,6 +6,7 @@ in several small writes. Here the real socket never blocks, a read is whole or r
 is discarded, and writes are joined.
 """
 
+import errno
 import select
 import time
 
@@ -19,8 +20,6 @@ if TYPE_CHECKING:
 
 DEADLINE_MS = const(3_000)
 _SLICE_MS = const(100)
-_ECONNRESET = const(104)
-_ETIMEDOUT = const(110)
 
 
 class Guard:
@@ -78,7 +77,7 @@ class Guard:
                 data += more
                 self.heard = time.ticks_ms()
             elif more is not None:
-                raise OSError(_ECONNRESET)
+                raise OSError(errno.ECONNRESET)
             elif not data and not self._patient:
                 return None
             else:
@@ -87,7 +86,7 @@ class Guard:
 
     def _wait(self, event: int, began: "Any") -> None:
         if time.ticks_diff(time.ticks_ms(), began) >= self.deadline_ms:
-            raise OSError(_ETIMEDOUT)
+            raise OSError(errno.ETIMEDOUT)
         self._poller.modify(self._sock, event)
         ready = self._poller.poll(_SLICE_MS)
         self._poller.modify(self._sock, select.POLLIN)

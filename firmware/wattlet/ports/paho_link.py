@@ -33,6 +33,7 @@ class Link:
         if not host or not 0 < port < 65_536:
             raise ValueError("a link needs the broker's host and port")
         self.error: Exception | None = None  # why the link last failed
+        self.retained = False  # the message last received was one that the broker had kept
         self._address = (host, port, keepalive_s)
         self._credentials = (user, password)
         self._tls = None
@@ -41,7 +42,7 @@ class Link:
             self._tls = ssl.create_default_context(cadata=ca.decode() if pem else ca)
         self._client: mqtt.Client | None = None
         self._idle: Callable[[], None] = lambda: None
-        self._inbox: deque[tuple[str, bytes]] = deque(maxlen=_INBOX)
+        self._inbox: deque[mqtt.MQTTMessage] = deque(maxlen=_INBOX)
 
     def connect(self, will_topic: str, will: bytes, idle: Callable[[], None]) -> None:
         self.close()
@@ -57,9 +58,7 @@ class Link:
             client.tls_set_context(self._tls)
         client.will_set(will_topic, will, retain=True)
         client.on_socket_open = lambda _c, _u, sock: send_at_once(sock)
-        client.on_message = lambda _c, _u, message: self._inbox.append(
-            (message.topic, message.payload if len(message.payload) <= MAX_DOWNLINK else b"")
-        )
+        client.on_message = lambda _c, _u, message: self._inbox.append(message)
         try:
             client.connect(*self._address)
         except OSError as error:
@@ -83,7 +82,11 @@ class Link:
     def receive(self) -> tuple[str, bytes] | None:
         if not self._inbox:
             self._check(turn(self._connected(), 0))
-        return self._inbox.popleft() if self._inbox else None
+        if not self._inbox:
+            return None
+        message = self._inbox.popleft()
+        self.retained = message.retain
+        return message.topic, message.payload if len(message.payload) <= MAX_DOWNLINK else b""
 
     def close(self) -> None:
         # No DISCONNECT is sent: the broker then publishes the last will, which is true.

@@ -3,13 +3,15 @@
 import json
 from binascii import a2b_base64
 
-from ..compat import const
+from ..compat import const, transient
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
     Settings = dict[str, Any]
+
+transient(__name__)
 
 FORMAT = const(1)
 FILE = "wattlet.json"

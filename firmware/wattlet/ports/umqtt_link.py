@@ -1,6 +1,7 @@
 """The link on MicroPython: `umqtt.simple`, behind a guard."""
 
 import binascii
+import errno
 import socket
 import time
 
@@ -18,10 +19,26 @@ _HANDSHAKE_MS = const(15_000)
 _LOOKUP_AFTER = const(8)  # failed connections, before the broker's name is looked up again
 _INBOX = const(8)
 _EPROTO = const(71)
-_ETIMEDOUT = const(110)
 
 # How the client fails on a refusal or on bytes that are not MQTT, and TLS on a bad certificate.
 _FAILURES = (MQTTException, AssertionError, IndexError, TypeError, ValueError, MemoryError)
+
+
+class _Client(MQTTClient):
+    """Keeps what arrives, with the flag that says whether the broker had retained it."""
+
+    inbox: "list[list[Any]]"
+
+    def keep(self, topic: bytes, payload: bytes) -> None:
+        if len(self.inbox) < _INBOX:
+            self.inbox.append([topic.decode(), payload, True])
+
+    def wait_msg(self) -> "Any":
+        count = len(self.inbox)
+        first_byte = super().wait_msg()  # type: ignore[no-untyped-call]
+        if len(self.inbox) > count:
+            self.inbox[-1][2] = bool(first_byte and first_byte & 1)
+        return first_byte
 
 
 class Link:
@@ -38,6 +55,7 @@ class Link:
         keepalive_s: int = 60,
     ) -> None:
         self.error: Exception | None = None  # why the link last failed
+        self.retained = False  # the message last received was one that the broker had kept
         self._host = host
         self._port = port
         self._user = user.encode()  # the client measures a str in characters
@@ -47,7 +65,8 @@ class Link:
         self._failures = 0
         self._client: Any = None
         self._guard: Any = None
-        self._inbox: list[tuple[str, bytes]] = []
+        self._plain: Any = None  # the TCP socket
+        self._inbox: list[list[Any]] = []
         self._pinged = time.ticks_ms()
         self._expecting = False  # an answer to a ping
         self._tls: Any = None
@@ -67,7 +86,7 @@ class Link:
         self._failures += 1
         if not self._address or self._failures % _LOOKUP_AFTER == 0:
             self._call(self._look_up)
-        client = self._client = MQTTClient(
+        client = self._client = _Client(
             self._user,
             self._address,
             port=self._port,
@@ -76,7 +95,8 @@ class Link:
             keepalive=self._keepalive_s,
             ssl=self,  # the one hook between the client's TCP handshake and its first packet
         )
-        client.set_callback(self._received)
+        client.inbox = self._inbox
+        client.set_callback(client.keep)
         client.set_last_will(will_topic.encode(), will, retain=True)
         self._call(client.connect, True, DEADLINE_MS // 1000)
         self._guard.deadline_ms = DEADLINE_MS
@@ -94,6 +114,7 @@ class Link:
 
     def wrap_socket(self, sock: "Any", server_hostname: str) -> Guard:
         sock.setblocking(False)
+        self._plain = sock
         if self._tls:
             sock = self._tls.wrap_socket(
                 sock, server_hostname=self._host, do_handshake_on_connect=False
@@ -110,27 +131,28 @@ class Link:
         now = time.ticks_ms()
         if time.ticks_diff(now, self._pinged) >= self._keepalive_s * 500:
             if time.ticks_diff(self._guard.heard, self._pinged) < 0 and self._expecting:
-                self.error = OSError(_ETIMEDOUT)
+                self.error = OSError(errno.ETIMEDOUT)
                 raise self.error
             self._pinged = now
             self._expecting = True
             self._call(self._client.ping)
-        return self._inbox.pop(0) if self._inbox else None
+        if not self._inbox:
+            return None
+        topic, payload, self.retained = self._inbox.pop(0)
+        return topic, payload
 
     def close(self) -> None:
         # No DISCONNECT is sent: the broker then publishes the last will, which is true.
-        if self._client and self._client.sock:
+        # After a failed handshake, closing a TLS socket leaves the one under it open.
+        for sock in (self._client and self._client.sock, self._plain):
             try:
-                self._client.sock.close()
+                if sock:
+                    sock.close()
             except OSError:
                 pass
-        self._client = self._guard = None
+        self._client = self._guard = self._plain = None
         self._expecting = False
         self._inbox.clear()
-
-    def _received(self, topic: bytes, payload: bytes) -> None:
-        if len(self._inbox) < _INBOX:
-            self._inbox.append((topic.decode(), payload))
 
     def _look_up(self) -> None:
         try:

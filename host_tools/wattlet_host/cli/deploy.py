@@ -1,14 +1,11 @@
 """`wattlet deploy`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from .common import options
-
-if TYPE_CHECKING:
-    pass
 from .common.deploying import deploy_options, enrolling, tell
 
 

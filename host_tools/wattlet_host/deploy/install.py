@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import re
 import shutil
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,27 +12,17 @@ from wattlet.drivers.chips import DRIVERS
 from wattlet.ports import settings as stored
 
 from ..errors import WattletError, require
-from ..micropython import FIRMWARE, compile_package
+from . import bundle, socs
 from .boards import Board, packaged
 from .onboard import STAGE
 from .provision import Settings
 from .remote import Remote, RemoteError
-from .socs import SOCS
 
-_OLDEST = [1, 26]  # for machine.Counter, and umqtt.simple's timeout
+_OLDEST = [1, 26]  # for esp32.PCNT, and umqtt.simple's timeout
 _BLOCK = 4096
 _SPARE = 16 * _BLOCK
-_NOT_FOR_BOARDS = ("blinka", "contracts", "hardware", "paho_link", "service")  # all in ports/
-_ALWAYS_LOADED = ("esp32_main", "umqtt_link", "wifi")
-
-
-def sources() -> list[Path]:
-    """The firmware's files that MicroPython can run."""
-    return sorted(
-        path
-        for path in FIRMWARE.rglob("*.py")
-        if not (path.parent.name == "ports" and path.stem in _NOT_FOR_BOARDS)
-    )
+# They must import on the board before anything is swapped in. Every release has them.
+_ALWAYS_LOADED = ("ports.esp32_main", "ports.settings", "ports.umqtt_link", "agent")
 
 
 class Installer:
@@ -85,12 +74,10 @@ class Installer:
         return found
 
     def check(self, board: Board) -> None:
-        found = re.findall(r"ESP32[-_]?([A-Z][0-9]+)?\s*$", self._facts["machine"].upper())
-        if found and "esp32" + found[0].lower() != board.soc:
-            title = "-".join(filter(None, ("ESP32", found[0])))
-            raise self._refusal(f"it is an {title}, but {board.source} an {SOCS[board.soc].title}")
+        if why := socs.mismatch(board.soc, self._facts["machine"], self._facts["version"]):
+            raise self._refusal(why)
         if not self._facts["counter"] and any("cf" in meter for meter in board.parts("meter")):
-            raise self._refusal("its MicroPython lacks machine.Counter, which this meter needs")
+            raise self._refusal("its MicroPython lacks esp32.PCNT, which this meter needs")
 
     def send_firmware(self, *, keep: bool) -> None:
         """Stage it, where an interruption does no harm. With `keep`, the board's own stays."""
@@ -128,7 +115,7 @@ class Installer:
         (self._folder / stored.FILE).write_bytes(text.encode())
         last = ["main.py", stored.FILE]
         self._remote.copy(self._folder, last, STAGE)
-        modules = [f"wattlet.ports.{name}" for name in _ALWAYS_LOADED]
+        modules = [f"wattlet.{name}" for name in _ALWAYS_LOADED]
         modules += [
             f"wattlet.drivers.{DRIVERS[meter['chip']][0]}" for meter in board.parts("meter")
         ]
@@ -138,7 +125,7 @@ class Installer:
         self._remote.reset()
 
     def _compile(self) -> None:
-        for path in compile_package(FIRMWARE, self._folder, sources()):
+        for path in bundle.build(self._folder):
             if path.read_bytes()[1] != self._facts["mpy"]:
                 version = ".".join(map(str, self._facts["version"][:2]))
                 raise self._refusal(

@@ -52,7 +52,7 @@ def run(folder: Path) -> None:
         require("pi", "serial")
     if not all("uart" in meter for meter in meters) or board.keys() & {"relay", "led", "fixed"}:
         require("pi", "adafruit_blinka")
-    from wattlet.ports import service
+    from wattlet.appliance.linux import service
 
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     stopping = threading.Event()

@@ -34,7 +34,7 @@ def probe() -> None:
         machine = _module("machine")
         block, _, _, free = os.statvfs("/")[:4]
         facts["serial"] = binascii.hexlify(machine.unique_id()[-3:]).decode()
-        facts["counter"] = hasattr(machine, "Counter")
+        facts["counter"] = hasattr(_module("esp32"), "PCNT")
         facts["free"] = block * free
         facts["shadowed"] = _exists("wattlet") or _exists("wattlet.py")
         facts["settings"] = _text("wattlet.json")

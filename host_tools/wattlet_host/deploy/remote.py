@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import tempfile
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
@@ -14,6 +15,22 @@ from . import onboard
 _CALL_S = 90
 _BYTES_PER_S = 500  # far below what 115,200 baud carries
 _ATTEMPTS = 3  # a board that is starting, or in a timer's callback, can miss Ctrl-C
+
+
+# It is kept short, since it shares the heap that it measures. The board resets itself, because a
+# meter may by then have taken the console's pin.
+_DIAGNOSIS = """
+import gc, json, machine
+gc.threshold(4096)
+try:
+    from wattlet.appliance.esp32.board import run
+except ImportError:
+    facts = None
+else:
+    facts = run({seconds})
+print({mark!r} + json.dumps(facts))
+machine.Timer(0).init(mode=machine.Timer.ONE_SHOT, period=1000, callback=lambda _: machine.reset())
+"""
 
 
 class RemoteError(WattletError):
@@ -28,10 +45,14 @@ class Remote:
 
     def call(self, function: str, *arguments: object) -> Any:
         """Run a function of `onboard` there, after a soft reset, and return its answer."""
-        script = self._scratch / "onboard.py"
         source = Path(onboard.__file__).read_text(encoding="utf-8")
-        script.write_text(f"{source}\n{function}(*{arguments!a})\n", encoding="utf-8")
-        for line in self._run(["run", str(script)], _CALL_S).splitlines():
+        return self.run(f"{source}\n{function}(*{arguments!a})\n")
+
+    def run(self, source: str, seconds: int = 0) -> Any:
+        """Run `source` there, after a soft reset, and return the JSON that it prints after MARK."""
+        script = self._scratch / "script.py"
+        script.write_text(source, encoding="utf-8")
+        for line in self._run(["run", str(script)], _CALL_S + seconds).splitlines():
             if line.startswith(onboard.MARK):
                 try:
                     return json.loads(line.removeprefix(onboard.MARK))
@@ -75,6 +96,16 @@ class Remote:
         raise RemoteError(f"{self.port}: {_cause(done.stderr or done.stdout)}")
 
 
+def diagnose(port: str, seconds: int) -> dict[str, Any]:
+    """Start the board's own firmware, and have it describe itself after `seconds`."""
+    with tempfile.TemporaryDirectory() as scratch:
+        script = _DIAGNOSIS.format(seconds=seconds, mark=onboard.MARK)
+        facts = Remote(port, Path(scratch)).run(script, seconds)
+    if not isinstance(facts, dict):
+        raise RemoteError(f"{port}: it lacks this release's firmware or its settings; deploy first")
+    return facts
+
+
 def _cause(output: str) -> str:
     if "could not enter raw repl" in output:
         return "no MicroPython answers; flash it first, or power the board up and deploy at once"
@@ -84,4 +115,4 @@ def _cause(output: str) -> str:
         return "no board was found; `mpremote connect list` shows the serial ports"
     last = (output.strip().splitlines() or ["mpremote failed"])[-1]
     last = "".join(filter(str.isprintable, last))[:200].rstrip(".")
-    return f"the deploy stopped ({last}); it is safe to deploy again"
+    return f"it stopped ({last}); it is safe to deploy again"

@@ -13,7 +13,7 @@ Rule = tuple[Literal["read", "write", "readwrite"], str]
 # All that a device publishes. Its acknowledgements are for it alone, whatever is granted.
 _PUBLISHED = (
     *("descriptor", "batch", "present", "status", "projection/+"),
-    *("state", "relay/+", "calibration"),
+    *("state", "relay/+", "relay/+/state", "calibration", "diagnosis"),
 )
 _COMMANDS = ("relay/+/set", "calibration/set")
 _HOME_ASSISTANT_STATUS = "homeassistant/status"
@@ -36,6 +36,7 @@ def rules(account: Account) -> list[Rule]:
         if action == "read":
             found += [("read", f"{wire.ROOT}{level}/{leaf}") for leaf in _PUBLISHED]
             found.append(("read", _discovery(level)))
+            found.append(("write", f"{wire.ROOT}{level}/diagnosis/set"))  # it changes nothing
         else:
             found += [("write", f"{wire.ROOT}{level}/{leaf}") for leaf in _COMMANDS]
     return found

@@ -65,16 +65,24 @@ class NoFiles:
     def read(self, name, offset, size):
         raise OSError(2)
 
+    def list(self, folder):
+        return []
+
+    def write(self, name, offset, data):
+        pass
+
 
 def run(settings):
-    from wattlet.optional.quality import PowerQuality
-    from wattlet.ports.appliance import Appliance
-    from wattlet.ports.esp32_pins import Hardware
+    from wattlet.appliance.device import Appliance
+    from wattlet.appliance.esp32.pins import Hardware
+    from wattlet.appliance.quality import PowerQuality
+    from wattlet.appliance.wiring import wire
 
     world = World(settings["board"])
     world.loads = [min(spec["rated"] * 0.55, 20_000) for spec in settings["board"]["meter"]]
-    appliance = Appliance(settings, Hardware(), Clock(), NoFiles())
-    appliance._ticked.append(PowerQuality(None, 0, appliance.channels[0], 230, None))
+    appliance = Appliance(Clock(), NoFiles())
+    wire(appliance, settings["board"], Hardware(), world.advance)
+    appliance.ticked.append(PowerQuality(None, 0, appliance.channels[0], 230, None))
     recorder = Recorder()
     for tick in range(400):
         world.advance(50)

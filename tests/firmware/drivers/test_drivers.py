@@ -189,7 +189,7 @@ def test_a_late_modbus_answer_is_not_taken_for_the_next():
     plug.run(3, load=500)
     plug.chip.dropped = True
     plug.run(2)
-    driver = plug.appliance._drivers[0]
+    driver = plug.appliance.drivers[0]
     while driver._line.owner:
         plug.run(0.05)
     plug.chip.sent = chips.modbus(b"\x01\x04\x04" + struct.pack(">f", 500))  # watts, not volts
@@ -246,7 +246,7 @@ def test_brief_and_rapid_flashes_count():
 def test_good_and_bad_frames_are_counted(board):
     plug = Plug(board)
     plug.run(3)
-    driver = plug.appliance._drivers[0]
+    driver = plug.appliance.drivers[0]
     good = driver.good
     assert good >= 2 and not driver.bad
     send = plug.chip.send

@@ -8,13 +8,14 @@ import subprocess
 import sys
 from contextlib import contextmanager
 from pathlib import Path
-from unittest import mock
 
 from tests.support import micropython, needs
-from wattlet.ports.appliance import TICK_MS, Appliance
+from wattlet.appliance.device import TICK_MS, Appliance
+from wattlet.appliance.starting import start
+from wattlet.appliance.wiring import wire
 from wattlet_host.deploy import boards, provision
 from wattlet_host.sim.board import modules
-from wattlet_host.sim.board.world import World
+from wattlet_host.sim.board.world import POWER_ON, World
 from wattlet_host.sim.rig.files import MemoryFiles
 
 BOOT = Path(__file__).with_name("boot.py")
@@ -116,6 +117,8 @@ class Broker:
 
     def __init__(self):
         self.up = True
+        self.error = None
+        self.retained = False
         self.sent = []
         self.inbox = []
 
@@ -152,18 +155,29 @@ class Plug:
         self.world = World(self.settings["board"], unix_s=START_S)
         self.files = files or MemoryFiles()
         self.broker = link or Broker()
-        stand_ins = modules.stand_ins()
-        with mock.patch.dict(sys.modules, stand_ins):
-            from wattlet.ports.esp32_pins import Hardware
-
-        with mock.patch.object(Hardware, "pixels", lambda self, pin, count: self.output(pin, 0)):
-            self.appliance = Appliance(self.settings, Hardware(), self, self.files)
-        self.world.timer = TICK_MS, self.appliance.tick
-        self.appliance.start(self.broker, 0)
-        self.agent = self.appliance.agent
-        self.channel = self.appliance.channels[0]
         self.chip = self.world.chips[0]
         self.logged = []
+        self._boot()
+
+    def restart(self, cause=POWER_ON, off_ms=0):
+        """A power cut, or a reset. Nothing is saved first."""
+        self.world.restart(cause, off_ms)
+        self._boot()
+
+    def _boot(self):
+        self.appliance = Appliance(self, self.files)
+        sys.modules.update(modules.stand_ins())
+        try:
+            from wattlet.appliance.esp32.pins import Hardware
+
+            wire(self.appliance, self.settings["board"], Hardware(), self.world.advance)
+        finally:
+            for name in modules.stand_ins():
+                del sys.modules[name]
+        self.world.timer = TICK_MS, self.appliance.tick
+        start(self.appliance, self.settings, self.broker, 0)
+        self.agent = self.appliance.agent
+        self.channel = self.appliance.channels[0]
         log = self.agent._events.log
         self.agent._events.log = lambda *event: log(*event) and not self.logged.append(event)
 

@@ -27,7 +27,7 @@ class World:
 
     current: "World"
     # With `strict`, the faults of the newest ESP-IDF are there: see UART, I2C and Counter.
-    strict = False
+    strict = True
 
     def __init__(
         self, board: "dict[str, Any]", events: "Iterable[Any]" = (), unix_s: int = 1_790_000_040

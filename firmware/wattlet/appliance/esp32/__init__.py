@@ -1,0 +1,1 @@
+"""The appliance on an ESP32."""

@@ -1,0 +1,67 @@
+"""An ESP32's start-up, in two steps. The first one's code leaves the heap before the second."""
+
+import sys
+import time
+
+import machine
+
+from ...compat import const, transient
+from ...ports import settings
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from .board import Board
+
+transient(__name__)
+
+
+def wire_board(board: "Board") -> bool:
+    """Build the plug's half. If it cannot be, say why."""
+    try:
+        described = settings.load(settings.FILE)["board"]
+        # Where the meter takes the console's pin, this is the only chance for Ctrl-C.
+        time.sleep_ms(described.get("boot_wait_ms", 0))
+        if "cpu_mhz" in described:
+            machine.freq(described["cpu_mhz"] * 1_000_000)
+        from ...ports.esp32 import Clock
+        from ...ports.files import Directory
+        from ..device import Appliance
+        from ..wiring import wire
+        from .pins import Hardware
+
+        board.appliance = Appliance(Clock(), Directory(settings.DATA))
+        board.appliance.describe_machine = board.describe
+        wire(board.appliance, described, Hardware(), time.sleep_ms)
+    except Exception as error:
+        _explain(error)
+        return False
+    return True
+
+
+def start_agent(board: "Board") -> None:
+    """If the settings are at fault, it says so. Any other failure is raised."""
+    from ...ports.esp32 import boot_cause
+    from ..starting import start
+    from .network import Network, WifiLink
+
+    try:
+        chosen = settings.load(settings.FILE)
+        # Wi-Fi takes its memory first, before MicroPython's heap has grown into it.
+        board.network = network = Network(board.appliance, chosen)
+        link = settings.link(chosen, WifiLink)
+        link.network = network
+        start(board.appliance, chosen, link, boot_cause())
+    except (KeyError, TypeError, ValueError) as error:
+        _explain(error)
+    else:
+        print("wattlet: running as", chosen["device"])
+
+
+def _explain(error: Exception) -> None:
+    if isinstance(error, KeyError):
+        print(f"wattlet: {settings.FILE} lacks or misnames {error.args[0]}")
+    elif isinstance(error, ValueError):
+        print("wattlet:", error)
+    else:
+        sys.print_exception(error)
+    print("wattlet: not started; put it right with `wattlet deploy`")

@@ -1,0 +1,1 @@
+"""The appliance on a Linux computer, such as a Raspberry Pi. It needs CPython."""

@@ -1,0 +1,75 @@
+"""Work that a device is asked for now and then. Its code is loaded only when a request comes.
+
+A request is a JSON object on `<kind>/set`, with a new whole number as its `id`. The answer is a
+JSON object on `<kind>`, with the same `id`. One that cannot be met has an `error`.
+"""
+
+import json
+
+from ..compat import const, make_room
+from ..wire import ROOT
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from ..agent import Agent
+    from .calibration import Calibration
+    from .device import Appliance
+
+_LONGEST = const(256)  # bytes in a request
+_DIAGNOSIS_MS = const(10_000)  # between two, since each writes to the flash
+
+
+class Requests:
+    def __init__(self, appliance: "Appliance", agent: "Agent", device: str) -> None:
+        self._appliance = appliance
+        self._agent = agent
+        self._root = ROOT + device + "/"
+        self._calibration: Calibration | None = None  # the one under way
+        self._diagnosis: int | None = None  # the id of the one that is waiting
+        self._wait_ms = 0
+        self._listen("diagnosis", self._diagnose)
+        if appliance.adjustable:
+            self._listen("calibration", self._calibrate)
+
+    def tend(self, ms: int) -> None:
+        calibration = self._calibration
+        if calibration:
+            answer = calibration.advance(ms)
+            if answer is not None:
+                self._calibration = None
+                self._answer("calibration", calibration.number, answer)
+        self._wait_ms = max(0, self._wait_ms - ms)
+        if self._diagnosis is not None and not self._wait_ms:
+            number, self._diagnosis, self._wait_ms = self._diagnosis, None, _DIAGNOSIS_MS
+            make_room()
+            from .diagnosis import diagnose
+
+            self._answer("diagnosis", number, diagnose(self._appliance))
+
+    def _diagnose(self, asked: "dict[str, Any]") -> None:
+        self._diagnosis = asked["id"]
+
+    def _calibrate(self, asked: "dict[str, Any]") -> None:
+        self._calibration = None
+        make_room()
+        from .calibration import Calibration
+
+        self._calibration = Calibration(self._appliance, asked)
+
+    def _listen(self, kind: str, begin: "Callable[[dict[str, Any]], None]") -> None:
+        def heard(payload: bytes) -> None:
+            asked: Any = json.loads(payload) if len(payload) <= _LONGEST else None
+            number = asked.get("id") if isinstance(asked, dict) else None
+            if type(number) is not int or number >> 30:
+                raise ValueError("not a request")
+            begin(asked)
+
+        self._agent.subscribe(self._root + kind + "/set", heard)
+
+    def _answer(self, kind: str, number: int, answer: "dict[str, Any]") -> None:
+        if answer:
+            answer["id"] = number
+            self._agent.publish(self._root + kind, json.dumps(answer).encode())

@@ -1,0 +1,54 @@
+"""Builds the agent's half of an appliance from its settings."""
+
+from ..compat import const, transient
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ..ports.settings import Settings
+    from .device import Appliance
+
+transient(__name__)
+
+_AGENT_KEYS = ("label", "interval_s", "present_s", "ring_kb", "hub", "forecast", "zone")
+
+
+def start(appliance: "Appliance", settings: "Settings", link: "Any", boot_cause: int) -> None:
+    """`link` also has `error` and `retained`, as those in ports/ do."""
+    from ..agent import Agent
+    from .crash import log_crash
+    from .requests import Requests
+
+    device, tended = settings["device"], appliance.tended
+    appliance.link = link
+    agent = Agent(
+        device,
+        [channel.meter for channel in appliance.channels],
+        appliance.clock,
+        appliance.flash.files,
+        link,
+        not_before=settings.get("deployed", 0),
+        boot_cause=boot_cause,
+        **{key: settings[key] for key in _AGENT_KEYS if key in settings},
+    )
+    log_crash(appliance.flash, agent)
+    tended.append(Requests(appliance, agent, device))
+    if appliance.relays:
+        from .remote import Remote
+
+        tended.append(Remote(appliance, agent, device))
+    if "power_quality" in settings:
+        from .quality import PowerQuality
+
+        meter, volts = (settings["power_quality"][key] for key in ("meter", "volts"))
+        fed_by = settings["board"]["meter"][meter].get("voltage_after_relay")
+        relay = None if fed_by is None else appliance.relays[fed_by]
+        appliance.quality = PowerQuality(agent, meter, appliance.channels[meter], volts, relay)
+        appliance.ticked.append(appliance.quality)
+        tended.append(appliance.quality)
+    if settings.get("home_assistant"):
+        from .homeassistant import HomeAssistant
+
+        tended.append(HomeAssistant(appliance, agent, settings))
+    appliance.agent = agent
