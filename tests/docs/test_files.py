@@ -2,6 +2,8 @@
 
 import shutil
 
+import shutil
+
 import pytest
 
 from tests.docs.pages import blocks, page
@@ -26,7 +28,9 @@ def test_the_readme(shell):
     # The demo itself is tested in sim/test_demo.py; this is what make would start.
     plan = shell.run(f"cd {needs.ROOT} && {demo.partition('#')[0]} --dry-run && cd {shell.folder}")
     assert "wattlet demo" in plan
-    assert "1,536" in [shell.run(command) for command in others][-1]
+    (shell.folder / "fridge.csv").unlink()
+    shutil.copytree(needs.ROOT / "docs/examples", shell.folder / "docs/examples")
+    assert "753.2 Wh" in [shell.run(command) for command in others][-1]
     assert "docs/dashboard.png" in page("README.md")
 
 

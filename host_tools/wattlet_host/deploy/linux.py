@@ -3,15 +3,14 @@
 import getpass
 import json
 import logging
-import signal
 import sys
-import threading
 from pathlib import Path
 
 from wattlet.ports import settings as stored
 
 from ..errors import WattletError, require
 from ..formats.common.output import drafted
+from ..net.signals import stop_event
 from .provision import Settings
 
 UNIT = "wattlet-agent.service"
@@ -55,11 +54,9 @@ def run(folder: Path) -> None:
     from wattlet.appliance.linux import service
 
     logging.basicConfig(level=logging.INFO, format="%(message)s")
-    stopping = threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stopping.set())
     try:
-        service.run(folder, stopping)
+        with stop_event() as stopping:
+            service.run(folder, stopping)
     except KeyError as error:
         raise WattletError(f"{folder / stored.FILE} lacks or misnames {error}") from None
     except (ValueError, RuntimeError) as error:  # the second is Blinka's, for a bus that is off
