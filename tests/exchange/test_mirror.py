@@ -1,6 +1,7 @@
 import hashlib
 import re
 import ssl
+from decimal import Decimal
 from unittest import mock
 
 import pytest
@@ -17,6 +18,7 @@ from wattlet.codes import MAINS_VOLTAGE
 from wattlet_host.errors import WattletError
 from wattlet_host.exchange import transport
 from wattlet_host.exchange.mirror import ExchangeError, Identity, MirrorClient
+from wattlet_host.facility import Editor, Facility
 from wattlet_host.store import open_store
 
 NOW = TODAY + 600
@@ -311,3 +313,15 @@ def test_a_refusal_with_no_message_gives_its_code():
     body = b'<Error xmlns="urn:ieee:std:2030.5:ns"><!-- x --><reasonCode>2</reasonCode></Error>'
     refusal = transport.Answer("/mup", 400, {}, body).refusal()
     assert str(refusal) == "/mup answered 400: reasonCode 2"
+
+
+def test_corrections_replace_what_was_sent_in_the_same_unit(fridge, server, send):
+    send()
+    for correction in (
+        ("void", "fridge", FIRST, FIRST + 900),
+        ("scale", "fridge", TODAY - DAY, TODAY, Decimal(2)),
+    ):
+        Editor(Facility(fridge.store, NOW), "owner", "a test").correct(*correction).apply()
+    assert send() == 95 + 96
+    expected = [(s, v * (1 + (s >= TODAY - DAY))) for s, v in stored(fridge.store, "fridge")[1:]]
+    assert server.readings() == expected

@@ -19,11 +19,11 @@ from tests.formats.helpers import assert_espi_schema
 from tests.support import needs
 from tests.support.devices import FakeDevice
 from wattlet import codes
-from wattlet_host.facility import Facility, set_plan
+from wattlet_host.facility import Facility, set_config
 from wattlet_host.formats.common.times import stamp
 
 KINDS = ["usage", "cost", "projection", "summary", "quality"]
-PLAN = """
+CONFIG = """
 name = "Elm Street"
 zone = "UTC"
 [customer]
@@ -51,7 +51,7 @@ extra = 0.1
 
 def rich(hub):
     """A consent to everything, of a facility that has something of every kind."""
-    set_plan(hub.store, PLAN)
+    set_config(hub.store, CONFIG)
     now = int(hub.now()) // 900 * 900
     for device in hub.fridge, hub.oven:
         device.projection(now, now, [10] * 112)
@@ -133,7 +133,7 @@ def test_each_kind_is_served_only_with_consent(hub):
 
 
 def test_a_sum_is_the_facilitys_own_with_its_costs(hub):
-    set_plan(hub.store, PLAN)
+    set_config(hub.store, CONFIG)
     ((_, series),) = model_of(hub.share(points=["_site"], kinds=KINDS[:2]).get()).series()
     export = Facility(hub.store, hub.now()).export(devices=False, total=True)
     assert list(series.readings) == list(export.usage_points[0].meter_readings[0].readings)
@@ -161,7 +161,7 @@ def test_readings_that_come_weeks_late_are_in_the_next_incremental_pull(enter, w
 
 
 def test_a_late_reading_changes_only_its_own_day_of_a_priced_sum(hub):
-    set_plan(hub.store, PLAN.replace("0.2", "0.123457"))
+    set_config(hub.store, CONFIG.replace("0.2", "0.123457"))
     party = hub.share(points=["_site"], kinds=KINDS[:2])
     first = party.get()
     hub.oven.readings(TODAY, amounts(1))
@@ -179,13 +179,13 @@ def test_what_a_wider_consent_adds_is_in_the_next_incremental_pull(hub):
 
 
 def test_a_change_of_the_facility_shows(hub):
-    set_plan(hub.store, PLAN)
+    set_config(hub.store, CONFIG)
     party = hub.share(points=["_elmkitchen"])
     first = party.get()
-    set_plan(hub.store, PLAN.replace('["fridge"]', '["oven"]'))
+    set_config(hub.store, CONFIG.replace('["fridge"]', '["oven"]'))
     expected = [(start, value * 100) for start, value in stored(hub.store, "oven")]
     assert values(party.get(updated_min=since(first))) == expected
-    set_plan(hub.store, "")
+    set_config(hub.store, "")
     assert not find(party.get(), "//a:entry") and not find(party.get("UsagePoint"), "//a:entry")
 
 
@@ -227,7 +227,7 @@ def test_no_entry_is_lost_when_others_change_between_pages(each_hub):
 
 def test_blocks_are_local_days_also_when_the_clocks_change(enter, tmp_path):
     hub, zone = enter(Custodian(tmp_path)), ZoneInfo("America/Toronto")
-    set_plan(hub.store, 'zone = "America/Toronto"')
+    set_config(hub.store, 'zone = "America/Toronto"')
     start = int(datetime(2025, 11, 1, tzinfo=zone).timestamp())
     FakeDevice(hub.store, "fridge").readings(start, amounts(96 + 100 + 96))
     party = hub.share()

@@ -14,7 +14,7 @@ import numpy as np
 from wattlet.codes import MAINS_VOLTAGE
 
 from .. import model
-from ..facility import Calendar, Facility, Node, stored_text
+from ..facility import Calendar, Facility, Node
 from ..model import MeterReading, Readings, UsagePoint, codes
 from ..store import usage
 from ..store.events import Event
@@ -39,12 +39,11 @@ class Source:
         self._facility = facility
         self._node = node
         self._calendar = Calendar(facility.zone)
-        tariff = facility.plan.tariff
-        self._first_day = tariff.billing_day if tariff else 1
         # Under tiers, the cost of a part depends on what the whole site has used.
-        top = facility.site if tariff and tariff.tiered and not node.meter else node
-        self._leaves = [each for each in top.walk() if each.meter]
-        self._series = [s for leaf in self._leaves if leaf.meter for s in leaf.meter.series]
+        tariffs = (edition.config.tariff for edition in facility.timeline.editions)
+        is_tiered = any(tariff and tariff.tiered for tariff in tariffs)
+        self._meters = facility.meters(facility.site if is_tiered and not node.meter else node)
+        self._series = [series for meter in self._meters for series in meter.series]
 
     @property
     def is_premises(self) -> bool:
@@ -65,12 +64,8 @@ class Source:
 
     def mark(self) -> State:
         """A summary of the node's data, which changes whenever its readings may have changed."""
-        layout = [
-            (leaf.id, leaf.parent and leaf.parent.id, leaf.measures_parent, *life)
-            for leaf in self._leaves
-            if leaf.meter and (life := (leaf.meter.since // _DAY, leaf.meter.until))
-        ]
-        text = repr((_VERSION, stored_text(self._facility.store), layout))
+        layout = [(meter.id, meter.since // _DAY, meter.until) for meter in self._meters]
+        text = repr((_VERSION, self._facility.revision, layout))
         return {
             "basis": hashlib.sha256(text.encode()).hexdigest()[:32],
             "cursors": arrivals.cursors(self._facility.store.db, self._series),
@@ -88,7 +83,7 @@ class Source:
         counts, known, periods = {}, {} if whole else before["counts"], []
         at, last = self._facility.span(self._node) or (0, 0)
         while at < last:
-            start, at = self._calendar.period(at, self._first_day)
+            start, at = self._facility.period(self._node, at)
             # A reading of the day before may reach into the period.
             found = arrivals.count(self._facility.store.db, self._series, start - _DAY, at)
             if found:
@@ -98,7 +93,7 @@ class Source:
         return Changes(periods, mark | {"counts": counts}, whole)
 
     def measured(self, start: int, end: int) -> list[MeterReading]:
-        """A meter's readings as it sent them; for any other node, quarter-hour sums with costs."""
+        """A meter's own readings, corrected; for any other node, quarter-hour sums with costs."""
         return self._exported(start, end, measured=True)
 
     def projected(self) -> list[MeterReading]:

@@ -30,9 +30,9 @@ def parse_times(store: "Store | None", *texts: str | None) -> list[int | None]:
     """Local times are in the zone of the store's facility."""
     from datetime import UTC
 
-    from ...facility import parse_time, stored_plan
+    from ...facility import parse_time, stored_config
 
-    zone = stored_plan(store).zone if store else UTC
+    zone = stored_config(store).zone if store else UTC
     return [parse_time(text, zone) if text else None for text in texts]
 
 

@@ -18,7 +18,7 @@ import numpy as np
 from lxml import etree
 
 from ...formats import sep2
-from ...model import EnergyUsageInformation, MeterReading, Readings, codes
+from ...model import Decimals, EnergyUsageInformation, MeterReading, Readings, codes
 from ...store.sharing.mirrored import Mirrored
 from ..source import Source
 from ..transport import ExchangeError
@@ -82,9 +82,9 @@ class Job:
             if period_end <= start:
                 continue
             for series in self._measured(period_start, period_end, with_telemetry):
-                for _, _, readings in source.days(series.readings):
+                for midnight, _, readings in source.days(series.readings):
                     with self._noting_refusals():
-                        self._offer_day(replace(series, readings=readings), start)
+                        self._offer_day(replace(series, readings=readings), midnight)
         if not self.refusals and state != before:
             record.note(source=state, **selection)
         for series in projected:
@@ -108,31 +108,41 @@ class Job:
         return self._described(found)
 
     def _described(self, found: list[MeterReading]) -> list[MeterReading]:
-        """Note these series for registering. Each keeps the interval that the server first got."""
+        """Note these series for registering. Each keeps the ReadingType that it first had.
+
+        A new multiplier, as a scale correction gives, would change what earlier readings mean.
+        """
         lengths = self._record.state.setdefault("intervals", {})
+        multipliers = self._record.state.setdefault("multipliers", {})
         for series in found:
             kind = series.reading_type
             kind.interval_length = lengths.setdefault(series.id, kind.interval_length)
+            first = multipliers.setdefault(series.id, kind.multiplier or 0)
+            if shift := first - (kind.multiplier or 0):
+                values = Decimals(series.readings.value.at(shift))
+                series.readings, kind.multiplier = series.readings.replace(value=values), first
             self._series[series.id] = replace(series, readings=Readings())
         return found
 
-    def _offer_day(self, series: MeterReading, start: int) -> None:
-        readings, name = series.readings, series.id or ""
+    def _offer_day(self, series: MeterReading, midnight: int) -> None:
+        """A set is known by the start that it first had, even if that reading is later voided."""
+        readings, name, wanted_from = series.readings, series.id or "", self._options.start
         starts: list[int] = readings.start.tolist()
-        accepted = self._record.sets(name, starts[0], starts[-1] + 1)
+        accepted = self._record.sets(name, midnight, starts[-1] + 1)
         at = 0
         while at < len(starts):
             first = starts[at]
-            if first in accepted:  # a set that the server has: send it again if it has changed
-                last, digest = accepted[first]
+            key = next((k for k, (last, _) in accepted.items() if k <= first <= last), first)
+            if key in accepted:  # a set that the server has: send it again if it has changed
+                last, digest = accepted.pop(key)
                 until = bisect_right(starts, last)
                 is_due = _digest(readings[at:until]) != digest
             else:  # a new set, which ends where an accepted one or the wanted range begins
-                following = min((s for s in (*accepted, start) if s > first), default=2**62)
-                until, is_due = bisect_left(starts, following), first >= start
+                following = min((s for s in (*accepted, wanted_from) if s > first), default=2**62)
+                until, is_due = bisect_left(starts, following), first >= wanted_from
             if is_due:
-                sent = self._post(replace(series, readings=readings[at:until]), first)
-                self._record.accept(name, first, int(sent.start[-1]), _digest(sent))
+                sent = self._post(replace(series, readings=readings[at:until]), key)
+                self._record.accept(name, key, int(sent.start[-1]), _digest(sent))
                 until = at + len(sent)
             at = until
 
