@@ -17,14 +17,13 @@ import zipfile
 from collections import Counter
 
 import cbor2
-from rich.console import Console
 
 from tests.formats.helpers import encoded, one_series, quarter_hours
 from tests.formats.models import Models
 from wattlet import cbor as device
 from wattlet import wire
 from wattlet_host import formats
-from wattlet_host.formats.views.overview import print_overview
+from wattlet_host.formats.views.overview import overview
 from wattlet_host.model import totals
 
 TEXTS = [
@@ -157,7 +156,7 @@ def exercise(data, rng):
     if action == "validate":
         formats.validate(data, tz=zone)
     elif action == "show":
-        print_overview(model, None, Console(file=io.StringIO()))
+        list(overview(model, None))
     elif again := b"".join(formats.encode(model, action, warn=quiet)):
         formats.read(again, warn=quiet)
 

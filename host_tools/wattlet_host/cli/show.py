@@ -2,15 +2,12 @@
 
 import json
 import os
+import shutil
 import sys
-from typing import TYPE_CHECKING
 
 import click
 
 from .common import options
-
-if TYPE_CHECKING:
-    pass
 from .common.reading import INPUT, read_inputs
 
 
@@ -26,14 +23,12 @@ def show(inputs: tuple[str, ...], as_json: bool, tz: str | None) -> None:
     if as_json:
         click.echo(json.dumps({"series": [each.to_json() for each in totals(model)]}, indent=2))
         return
-    from rich.console import Console
-
     from ..formats.common.zones import zone_or_offset
-    from ..formats.views.overview import print_overview
+    from ..formats.views.overview import overview
 
     if hasattr(sys.stdout, "reconfigure"):  # a name may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="replace")
-    console = Console(highlight=False)
-    if not console.is_terminal and "COLUMNS" not in os.environ:
-        console.width = 160
-    print_overview(model, zone_or_offset(tz), console)
+    width = shutil.get_terminal_size(fallback=(160, 0)).columns
+    ascii_only = not (sys.stdout.encoding or "").lower().startswith("utf")
+    lines = overview(model, zone_or_offset(tz), width, ascii_only=ascii_only)
+    click.echo("\n".join(lines), sys.stdout, color=False if os.environ.get("NO_COLOR") else None)

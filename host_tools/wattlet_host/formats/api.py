@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator
 from datetime import tzinfo
+from typing import TYPE_CHECKING
 
 from ..model import EnergyUsageInformation
 from .common.losses import Losses
@@ -11,10 +12,10 @@ from .common.notes import FormatError, Notes, Warn, python_warning
 from .common.output import Output, open_output
 from .common.sources import Input, Progress, name_of, open_sources
 from .common.zones import zone_or_offset
-from .csv import trace
-from .csv.table import Table
-from .openade.writer import write_batches
 from .registry import UnknownFormatError, family, format_named, read_source
+
+if TYPE_CHECKING:
+    from .csv.trace import Trace
 
 _PIECE = 1 << 16
 
@@ -62,9 +63,12 @@ def read(
 
 def read_trace(
     given: Input, *, tz: str | tzinfo | None = None, warn: Warn = python_warning
-) -> trace.Trace:
+) -> "Trace":
     """The samples of a CSV file with the columns `time,watts`, sorted and with each time once."""
-    traces: list[trace.Trace] = []
+    from .csv import trace
+    from .csv.table import Table
+
+    traces: list[Trace] = []
     for source in open_sources(given, zone_or_offset(tz)):
         if traces:
             raise source.notes.error("an archive of a trace must hold one file")
@@ -111,6 +115,8 @@ def write(
     readings. `progress` is called with each number of bytes written.
     """
     if batch_size is not None:
+        from .openade.writer import write_batches
+
         if format.lower() != "openade" or batch_size < 1:
             raise FormatError("only OpenADE is written in batches, of one reading or more")
         losses = Losses(format_named(format).title)

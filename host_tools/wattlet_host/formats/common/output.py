@@ -2,7 +2,6 @@
 
 import gzip
 import os
-import secrets
 import stat
 import sys
 from collections.abc import Iterator
@@ -39,7 +38,7 @@ def drafted(path: Path, mode: int | None = None) -> Iterator[Path]:
     It gets `mode`, or else that of the file that it replaces, and until then is private.
     """
     real = Path(os.path.realpath(path))
-    draft = real.with_name(f".{real.name[:100]}.{secrets.token_hex(4)}.part")
+    draft = real.with_name(f".{real.name[:100]}.{os.urandom(4).hex()}.part")
     try:
         if mode is None and real.exists():
             mode = stat.S_IMODE(real.stat().st_mode)

@@ -1,64 +1,67 @@
 """The table that `wattlet show` prints: a row for each series, with a sparkline."""
 
-from collections import Counter
+from collections.abc import Iterator
 from datetime import tzinfo
 
 import numpy as np
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
+from click import style
 
 from ...model import EnergyUsageInformation, MeterReading, UsagePoint, codes
 from ...model.readings import MAX_TIME, MIN_TIME
 from ...model.totals import SeriesTotals, totals_of
 from ..common.notes import counted, printable
 from ..common.times import DAY, local_text, wall
+from .columns import Column, lay_out
 
 _BARS, _PLAIN_BARS = "▁▂▃▄▅▆▇█", "_.-:=+*#"
 _IN_KILO = ("Wh", "VAh", "VArh")
 
 
-def print_overview(model: EnergyUsageInformation, zone: tzinfo | None, console: Console) -> None:
-    """Times are in `zone`, or else in the file's own local time, or else in UTC."""
-    bars = _PLAIN_BARS if console.options.ascii_only else _BARS
-    width = min(max(console.width - 66, 12), 48)
+def overview(
+    model: EnergyUsageInformation,
+    zone: tzinfo | None,
+    width: int = 160,
+    *,
+    ascii_only: bool = False,
+) -> Iterator[str]:
+    """The lines, with colour codes that `click.echo` removes for a pipe.
+
+    Times are in `zone`, or else in the file's own local time, or else in UTC.
+    """
     for point in model.usage_points:
-        rows = [
-            (series, totals_of(point, series)) for series in point.meter_readings if series.readings
-        ]
-        console.print(Text(printable(point.name or point.id or "A usage point"), "bold"))
-        if rows:
-            has_cost = any(totals.cost is not None for _, totals in rows)
-            table = Table(
-                box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1), header_style="dim"
-            )
-            table.add_column("Series", overflow="fold")
-            table.add_column(f"Period ({_clock_name(point, zone)})", no_wrap=True)
-            for heading in ("Count", "Total", *["Cost"] * has_cost):
-                table.add_column(heading, justify="right", overflow="fold")
-            table.add_column("Shape", no_wrap=True, style="cyan")
-            for series, totals in rows:
-                period = "\n".join(_local(t, point, zone) for t in (totals.start, totals.end))
-                cells = [_name(totals), period, f"{totals.count:,}", _total(series, totals)]
-                cells += [_cost(series, totals)] * has_cost + [sparkline(series, width, bars)]
-                table.add_row(*map(Text, cells))
-            console.print(table)
-        others = Counter(
-            {
-                "usage summary": len(point.usage_summaries),
-                "power quality summary": len(point.power_quality_summaries),
-                "event": len(point.events),
-            }
-        )
-        said = [counted(n, noun).replace("summarys", "summaries") for noun, n in (+others).items()]
-        if said or not rows:
-            console.print(Text(" " + ", ".join(["no readings"] * (not rows) + said), "dim"))
-        console.print()
+        yield style(printable(point.name or point.id or "A usage point"), bold=True)
+        has_readings = any(series.readings for series in point.meter_readings)
+        if has_readings:
+            yield from _table(point, zone, width, ascii_only)
+        others = {
+            "usage summary": point.usage_summaries,
+            "power quality summary": point.power_quality_summaries,
+            "event": point.events,
+        }
+        said = [] if has_readings else ["no readings"]
+        said += [counted(len(items), noun) for noun, items in others.items() if items]
+        if said:
+            yield style(" " + ", ".join(said).replace("summarys", "summaries"), dim=True)
+        yield ""
     if not model.usage_points:
-        console.print(
-            Text(f"No usage points; {counted(len(model.reading_types), 'reading type')}.")
-        )
+        yield f"No usage points; {counted(len(model.reading_types), 'reading type')}."
+
+
+def _table(point: UsagePoint, zone: tzinfo | None, width: int, ascii_only: bool) -> Iterator[str]:
+    rows = [(each, totals_of(point, each)) for each in point.meter_readings if each.readings]
+    bars, shape_width = _PLAIN_BARS if ascii_only else _BARS, min(max(width - 66, 12), 48)
+    periods = ["\n".join(_local(t, point, zone) for t in (x.start, x.end)) for _, x in rows]
+    columns = [
+        Column("Series", [_name(totals) for _, totals in rows]),
+        Column(f"Period ({_clock_name(point, zone)})", periods),
+        Column("Count", [f"{totals.count:,}" for _, totals in rows], right=True),
+        Column("Total", [_total(*row) for row in rows], right=True),
+    ]
+    if any(totals.cost is not None for _, totals in rows):
+        columns.append(Column("Cost", [_cost(*row) for row in rows], right=True))
+    shapes = [sparkline(series, shape_width, bars) for series, _ in rows]
+    columns.append(Column("Shape", shapes, colour="cyan"))
+    return lay_out(columns, width, "-" if ascii_only else "─")
 
 
 def sparkline(series: MeterReading, width: int, bars: str = _BARS) -> str:
