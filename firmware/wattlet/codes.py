@@ -45,6 +45,7 @@ CAUSE_WAKE = const(4)
 METER_SILENT = const(1)
 METER_IMPOSSIBLE = const(2)
 METER_RESET = const(3)
+METER_REFUSED = const(4)  # it wants another password
 
 # Values of FLASH_FAULT.
 FLASH_FULL = const(1)

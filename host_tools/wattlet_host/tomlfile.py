@@ -87,13 +87,18 @@ class Table(BaseModel):
         known = [field.alias or name for name, field in cls.model_fields.items()]
         table = {}
         for written, value in given.items():
-            key = written.lower().replace("-", "_")
+            key = spelling(written)
             if key not in known:
                 raise MistakeError(f"is not a setting; {suggest(key, known)}", written)
             if key in table:
                 raise MistakeError("is given twice", key)
             table[key] = value
         return table
+
+
+def spelling(key: str) -> str:
+    """A key as the models spell it."""
+    return key.lower().replace("-", "_")
 
 
 def suggest(wrong: str, known: Iterable[str]) -> str:

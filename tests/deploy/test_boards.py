@@ -1,10 +1,11 @@
 import re
+from typing import get_args
 
 import pytest
 
 from tests.support import needs
 from wattlet.drivers.chips import DRIVERS
-from wattlet_host.deploy import boards, keys, socs
+from wattlet_host.deploy import boards, meters, parts, socs
 from wattlet_host.errors import WattletError
 
 SECOND = "meter.1.name=b meter.1.rated_w=9 meter.1.chip="
@@ -34,7 +35,7 @@ def test_the_listing(wattlet):
         ("sonoff-powr316d", "button.relay=1", "the board has 1 of [[relay]]"),
         ("sonoff-powr316d", "meter.chip=cse7767", "did you mean cse7766?"),
         ("sonoff-powr316d", "meter.rx=", "meter.0.rx is missing"),
-        ("sonoff-powr316d", "meter.name=a'b", "name is 1 to 32"),
+        ("sonoff-powr316d", "meter.name=a'b", "it is 1 to 32"),
         ("sonoff-powr316d", "relays.pin=1", "did you mean relay?"),
         ("sonoff-powr316d", "relay.5.pin=1", "it has 1 of [[relay]]"),
         ("sonoff-powr316d", "relay", "is not KEY=VALUE"),
@@ -52,6 +53,13 @@ def test_the_listing(wattlet):
         ("devkit-pzem004t", SECOND + "sdm120 meter.1.address=2 meter.1.baud=2400", "same baud"),
         ("devkit-pzem004t", "max_w=100", "need a [[relay]]"),
         ("devkit-s0", "meter.input=gas", "rated_m3h is the rating"),
+        ("devkit-c1219", "meter.password=" + "7" * 21, "cannot be that; it is up to 20 ASCII"),
+        ("devkit-c1219", "meter.power_index=2", "import_index is missing"),
+        ("devkit-p1", "meter.1.crc=x25", "same crc"),
+        ("pi-p1", "meter.rx=D4", "meter.0.rx is not a setting on Linux"),
+        ("pi-p1", "meter.uart=1", 'such as "/dev/ttyUSB0"'),
+        ("athom-plug-v3", "live=1", "live cannot be 1; it is true or false"),
+        ("athom-plug-v3", "sensor_fault=no", "it is one of open, report"),
         ("pi-s0", "meter.pin=17", 'such as "D17"'),
         ("sonof-powr316d", "", "did you mean sonoff-powr316d?"),
     ],
@@ -62,7 +70,7 @@ def test_a_mistake_is_told_with_what_would_work(board, changes, message):
     assert board in str(raised.value)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_new_board_is_only_a_file(tmp_path, wattlet, encoding):
     text = wattlet("boards", "shelly-plus-1pm").stdout.replace("Shelly", "Größe")
     text = text.replace("bl0937", "HJL-01").replace("[[relay]]", "[relay]")
@@ -75,9 +83,9 @@ def test_a_new_board_is_only_a_file(tmp_path, wattlet, encoding):
     ("text", "cause"),
     [
         ("format = 1\nname = Plug", "line 2"),
-        ("a = " + "[" * 5000, "not TOML"),
-        ("#" * 70_000, "over 64 kB"),
-        ('format = 1\nname = "Größe"', "line 2 is not UTF-8"),
+        ("a = " + "[" * 5000, "nested too deeply"),
+        ("#" * 70_000, "at most 64 KiB"),
+        ('format = 1\nname = "äöü"', "save it as UTF-8"),
         ("relay = 5", "is a table"),
         ("", "format is missing"),
         ('format = 1\nname = "x"\nsoc = "esp32"', "needs a [[meter]]"),
@@ -131,10 +139,11 @@ def test_a_meter_on_the_consoles_pin_leaves_time_to_deploy():
 
 def test_the_reference_names_every_board_chip_and_key():
     reference = (needs.ROOT / "docs" / "boards.md").read_text()
-    tables = [keys.BOARD, keys.METER, *keys.PARTS.values(), *keys.CHIPS.values(), DRIVERS]
-    names = [*boards.names(), *(name for table in tables for name in table)]
-    assert [name for name in names if f"`{name}`" not in reference] == []
-    assert keys.CHIPS.keys() == DRIVERS.keys()
+    models = [parts.BoardFile, *parts.PARTS.values(), *meters.CHIPS.values()]
+    names = [*boards.names(), *DRIVERS, *(name for model in models for name in model.model_fields)]
+    assert [name for name in names if not re.search(rf"`\[*{name}]*`", reference)] == []
+    assert meters.CHIPS.keys() == DRIVERS.keys()
+    assert get_args(parts.BoardFile.model_fields["soc"].annotation) == (*socs.SOCS, socs.LINUX)
     assert "has yet run on hardware" in reference
 
 

@@ -55,7 +55,7 @@ def test_several_frames(wattlet):
     ("chip", "text", "cause"),
     [
         ("bl0943", "55", "did you mean bl0942?"),
-        ("ade7953", "55", "choose from bl0942"),
+        ("ade7953", "55", "use bl0942"),
         ("bl0942", "55zz", "not whole bytes in hex"),
         ("bl0942", "552", "not whole bytes in hex"),
         ("bl0942", "", "no good bl0942 frame"),

@@ -18,6 +18,7 @@ DRIVERS = {
     "ade7953": ("ade7953", "i2c"),
     "bl0937": ("hlw8012", "counters"),
     "bl0942": ("bl0942", "uart"),
+    "c1219": ("c1219", "uart"),
     "cse7766": ("cse7766", "uart"),
     "dsmr": ("dsmr", "uart"),
     "hlw8012": ("hlw8012", "counters"),

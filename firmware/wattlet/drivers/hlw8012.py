@@ -36,26 +36,28 @@ class Rate:
     """Power, from whole gaps between pulses, and no more than an overdue pulse allows."""
 
     def __init__(self, per_hertz: int) -> None:
-        self.mw = 0
+        self.mw = self._pulses = self._ms = 0
         self._per_hertz = per_hertz
-        self._pulses = 0
-        self._ms = _IDLE_MS
+        self._quiet_ms = _IDLE_MS  # since the last pulse
 
     def add(self, pulses: int, ms: int) -> None:
-        if self._ms >= _IDLE_MS:
-            self.mw = self._pulses = 0
+        if self._quiet_ms >= _IDLE_MS:
+            self.mw = self._pulses = self._ms = 0
             if pulses:
-                self._ms = 0
+                self._quiet_ms = 0
             return
         self._ms += ms
-        self._pulses += pulses
-        if self._ms < _WINDOW_MS:
-            return
         if pulses:
-            self.mw = scale(self._pulses * 100, self._per_hertz, self._ms)
-            self._pulses = self._ms = 0
-        else:
-            self.mw = min(self.mw, scale(self._pulses * 100 + 100, self._per_hertz, self._ms))
+            self._pulses += pulses
+            self._quiet_ms = 0
+            if self._ms >= _WINDOW_MS:
+                self.mw = scale(self._pulses * 100, self._per_hertz, self._ms)
+                self._pulses = self._ms = 0
+        elif ms:
+            self._quiet_ms += ms
+            self.mw = min(self.mw, scale(100, self._per_hertz, self._quiet_ms))
+            if self._quiet_ms >= _WINDOW_MS:  # the earlier pulses were of a load that has gone
+                self._pulses, self._ms = 0, self._quiet_ms
 
 
 class Driver:

@@ -79,7 +79,7 @@ class Lines:
         if not 8 < bracket < 20 or line[1] != 0x2D or line[3] != 0x3A:  # as in "1-0:1.8.1("
             return
         code = self._code(bracket)
-        if code == _VERSION or code == _TIME:
+        if code == _VERSION or code == _TIME:  # noqa: SIM109 (`in` is slow, and each line comes here)
             values[MODERN] = True
         elif line[0] == 0x31:
             if 0 <= code - _FIRST_IMPORT < 5:

@@ -50,7 +50,7 @@ class Ledger:
         self.saved_at = 0  # Unix seconds
         self.index = index
         self.minutes = minutes
-        self._flash = flash
+        self.flash = flash
         self._journal = journal
         self._meter = meter
         self._generation = 0
@@ -110,8 +110,8 @@ class Ledger:
         ]
         if self._meter.lifetime:  # the first release ignores a further field
             fields.append(self._meter.lifetime.fields())
-        while not self._flash.save(self._files[generation & 1], fields):
-            if not (self._flash.full and self._journal.drop_oldest(keep=1)):
+        while not self.flash.save(self._files[generation & 1], fields):
+            if not (self.flash.full and self._journal.drop_oldest(keep=1)):
                 return False
         self._generation = generation
         self.saved_at = now
@@ -123,7 +123,7 @@ class Ledger:
             self.saved[side] = self.closed[side] + self.pending[side]
 
     def _restore(self) -> bool:
-        fields, other = self._flash.load(self._files[0]), self._flash.load(self._files[1])
+        fields, other = self.flash.load(self._files[0]), self.flash.load(self._files[1])
         if not fields or (other and (other[0] - fields[0]) & 0xFF < 0x80):
             fields = other
         journal = self._journal

@@ -1,13 +1,8 @@
 """`wattlet boards`."""
 
-from typing import TYPE_CHECKING
-
 import click
 
 from .common import options
-
-if TYPE_CHECKING:
-    pass
 from .common.deploying import set_option, tell
 
 

@@ -1,14 +1,10 @@
 """`wattlet watch`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from .common import options
-
-if TYPE_CHECKING:
-    pass
 from .common.deploying import ca_option
 
 

@@ -1,7 +1,5 @@
 """Board files: finding them, reading them, and turning them into what a device is given."""
 
-import codecs
-import dataclasses
 import re
 import tomllib
 from collections.abc import Sequence
@@ -9,29 +7,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from wattlet.drivers.chips import DRIVERS
-
+from .. import tomlfile
+from ..tomlfile import suggest
 from . import wiring
-from .keys import (
-    BOARD,
-    CHIPS,
-    FORMAT,
-    METER,
-    PARTS,
-    BoardError,
-    Key,
-    Table,
-    checked,
-    chip_name,
-    suggest,
-)
+from .keys import BoardError, Values
+from .meters import CHIPS
+from .parts import PARTS, checked
 from .socs import LINUX, SOCS
 
 _MAX_BYTES = 64 * 1024
 _MAX_PARTS = 16
 _BOOT_WAIT_MS = 3_000
 _KINDS = ("meter", *PARTS)
-_BUS_KEYS = ("uart", "rx", "tx", "baud", "bits", "parity", "invert_rx", "sda", "scl", "crc")
+_TEXT_KEYS = ("password", "password_hex", "user")  # which --set never takes for numbers
 
 
 def packaged(name: str, in_checkout: str) -> Path:
@@ -43,7 +31,7 @@ def packaged(name: str, in_checkout: str) -> Path:
 @dataclass(frozen=True)
 class Board:
     source: str  # a name, or a file's path
-    table: Table  # checked, with its defaults
+    table: Values  # checked, with its defaults
 
     @property
     def soc(self) -> str:
@@ -56,22 +44,19 @@ class Board:
             return "none"
         return "-".join(filter(None, (SOCS[self.soc].build, self.table.get("variant"))))
 
-    def parts(self, kind: str) -> list[Table]:
+    def parts(self, kind: str) -> list[Values]:
         return list(self.table.get(kind, ()))
 
-    def for_device(self) -> Table:
+    def for_device(self) -> Values:
         """The `board` of a device's settings."""
         table = {k: v for k, v in self.table.items() if k not in ("format", "notes", "variant")}
-        table["meter"] = [dict(meter) for meter in self.parts("meter")]
+        table["meter"] = [CHIPS[meter["chip"]].for_device(meter) for meter in self.parts("meter")]
         for index, meter in enumerate(table["meter"]):
-            meter["rated"] = meter.pop("rated_w", None) or meter.pop("rated_m3h", None)
             if not meter["rated"]:
                 raise BoardError(
                     f"{self.source} has no meter, and estimates energy from its relay's time"
                     f" closed; give the load's watts with --set meter.{index}.rated_w=WATTS"
                 )
-            if "power_gain" not in meter and meter.keys() & {"voltage_gain", "current_gain"}:
-                meter["power_gain"] = meter.get("voltage_gain", 1) * meter.get("current_gain", 1)
         if self.soc != LINUX and SOCS[self.soc].console_rx in wiring.pins_used(self.table):
             table["boot_wait_ms"] = _BOOT_WAIT_MS
         return table
@@ -97,35 +82,31 @@ def find(source: str) -> Path:
 def load(source: str, changes: Sequence[str] = ()) -> Board:
     """Each of `changes` is KEY=VALUE, PART.KEY=VALUE or PART.INDEX.KEY=VALUE."""
     path = find(source)
+    given = tomlfile.load(text(path), source, parse_float=float)
     try:
-        table = _read(path)
+        given = _with_parts(given)
         for change in changes:
-            _change(table, change)
-        table = _check(table)
+            _change(given, change)
+        table = checked(given)
+        wiring.check(table)
     except BoardError as error:
         raise BoardError(f"{source}: {error}") from None
     return Board(source.lower() if source.lower() in names() else str(path.resolve()), table)
 
 
 def text(path: Path) -> str:
-    with path.open("rb") as file:
-        data = file.read(_MAX_BYTES + 1)
-    if len(data) > _MAX_BYTES:
-        raise BoardError("it is over 64 kB, which no board file is")
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        decoded = data.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise BoardError(f"line {line} is not UTF-8, as TOML must be; save it so") from None
-    return re.sub(r"\r+\n?", "\n", decoded).rstrip("\x1a")
+    return tomlfile.read_text(path, _MAX_BYTES)
 
 
-def _read(path: Path) -> Table:
-    try:
-        table = tomllib.loads(text(path))
-    except (ValueError, RecursionError) as error:
-        raise BoardError(f"it is not TOML: {error}") from None
+def _spelt(table: Values) -> Values:
+    """With each key in its usual spelling. A key given twice is left for the model to refuse."""
+    spelt = {tomlfile.spelling(key): value for key, value in table.items()}
+    return spelt if len(spelt) == len(table) else table
+
+
+def _with_parts(table: Values) -> Values:
+    """With a list of tables for each kind of part."""
+    table = _spelt(table)
     for kind in _KINDS:
         parts = table.get(kind, [])
         parts = [parts] if isinstance(parts, dict) else parts
@@ -133,15 +114,16 @@ def _read(path: Path) -> Table:
             raise BoardError(f"each {kind} is a table, headed [[{kind}]]")
         if len(parts) > _MAX_PARTS:
             raise BoardError(f"a board has at most {_MAX_PARTS} of [[{kind}]]")
-        table[kind] = parts
+        table[kind] = [_spelt(part) for part in parts]
     return table
 
 
-def _change(table: Table, change: str) -> None:
+def _change(table: Values, change: str) -> None:
     found = re.fullmatch(r"(?:(\w+)\.(?:([0-9]{1,2})\.)?)?(\w+)=(.*)", change.strip())
-    if not found or (found[3] in _KINDS and not found[1]):
+    if not found or (found[3].lower() in _KINDS and not found[1]):
         raise BoardError(f"--set {change!r} is not KEY=VALUE, PART.KEY=VALUE or PART.N.KEY=VALUE")
     kind, index, key, written = found.groups()
+    key = tomlfile.spelling(key)
     targets = [table]
     if kind:
         if kind not in _KINDS:
@@ -156,68 +138,9 @@ def _change(table: Table, change: str) -> None:
         value: Any = tomllib.loads(f"value = {written}")["value"]
     except (ValueError, RecursionError):
         value = written
+    if key in _TEXT_KEYS and not isinstance(value, str):
+        value = written
     for target in targets:
         target[key] = value
         if not written:
             del target[key]
-
-
-def _check(raw: Table) -> Table:
-    if type(raw.get("format")) is int and raw["format"] > FORMAT:
-        raise BoardError(f"its format is {raw['format']}, which needs a newer wattlet")
-    for name in raw:
-        if name not in BOARD and name not in _KINDS:
-            raise BoardError(f"{name!r} is not a key here; {suggest(name, [*BOARD, *_KINDS])}")
-    if isinstance(raw.get("soc"), str):
-        raw["soc"] = raw["soc"].replace("-", "")
-    table = checked({key: value for key, value in raw.items() if key in BOARD}, BOARD, "")
-    linux = table["soc"] == LINUX
-    if not raw["meter"]:
-        raise BoardError('it needs a [[meter]]; for a board with none, use chip = "runtime"')
-    table["meter"] = []
-    for index, meter in enumerate(raw["meter"]):
-        table["meter"].append(_meter(meter, table["meter"], f"meter.{index}.", linux))
-    for kind, keys in PARTS.items():
-        if raw[kind]:
-            table[kind] = [
-                checked(part, _on_linux(keys) if linux else keys, f"{kind}.{index}.")
-                for index, part in enumerate(raw[kind])
-            ]
-    wiring.check(table)
-    return table
-
-
-def _meter(meter: Table, before: list[Table], place: str, linux: bool) -> Table:
-    if not isinstance(meter.get("chip"), str):
-        raise BoardError(f"{place}chip is missing; choose from {', '.join(DRIVERS)}")
-    try:
-        chip = chip_name(meter["chip"])
-    except BoardError as error:
-        raise BoardError(f"{place}chip: {error}") from None
-    keys = METER | CHIPS[chip]
-    keys = _on_linux(keys) if linux else keys
-    shared = {}
-    if before and not meter.keys() & {"uart", "sda"}:  # it is on the bus of the one before
-        shared = {key: before[-1][key] for key in _BUS_KEYS if key in before[-1] and key in keys}
-    meter = checked(shared | meter | {"chip": chip}, keys, place)
-    if not re.fullmatch(r"[A-Za-z0-9_-]{1,32}", meter["name"]):
-        raise BoardError(f"{place}name is 1 to 32 of A-Z a-z 0-9 - _")
-    if any(other["name"] == meter["name"] for other in before):
-        raise BoardError(f"{place}name is {meter['name']!r} again; each meter needs its own")
-    if "rated_m3h" in keys:
-        volume = meter["input"] != "electricity"
-        wanted, unwanted = ("rated_m3h", "rated_w") if volume else ("rated_w", "rated_m3h")
-        if wanted not in meter or unwanted in meter:
-            raise BoardError(f"{place}{wanted} is the rating of a meter of {meter['input']}")
-        if volume:
-            meter.pop("export", None)
-    return meter
-
-
-def _on_linux(keys: dict[str, Key]) -> dict[str, Key]:
-    """Pins have names there, and a serial port is a file that brings its own."""
-    return {
-        name: dataclasses.replace(key, kind=str) if key.pin or name == "uart" else key
-        for name, key in keys.items()
-        if name not in ("rx", "tx", "invert_rx")
-    }

@@ -3,6 +3,7 @@
 import re
 import struct
 from collections.abc import Callable, Iterator
+from fractions import Fraction
 from itertools import product
 from typing import Any
 
@@ -11,7 +12,8 @@ from wattlet.drivers.channel import Channel
 from wattlet.drivers.numbers import big_endian, signed
 
 from ..errors import WattletError
-from .keys import chip_name
+from .decode_c1219 import OSGP_FORMATS, Log
+from .meters import chip_name
 
 Fields = dict[str, Any]
 MAX_BYTES = 64 * 1024
@@ -47,14 +49,32 @@ def from_text(text: str) -> bytes:
 
 
 def decode(
-    chip: str, data: bytes, *, register: int | None = None, unchecked: bool = False
+    chip: str,
+    data: bytes,
+    *,
+    register: int | None = None,
+    unchecked: bool = False,
+    table: int | None = None,
+    table_0: bytes | None = None,
+    scale: Fraction | None = None,
 ) -> list[Fields]:
     """Every good frame in `data`, of which there must be one.
 
     `register` is the first that a Modbus reply answers, unless its request comes before it. With
-    `unchecked`, `data` is one frame whose checksum was not logged.
+    `unchecked`, `data` is one frame whose checksum was not logged. With `table`, it is the body of
+    that C12.19 table; `Log` explains `table_0` and `scale`.
     """
-    chip = chip_name(chip, _SHAPES)
+    try:
+        chip = chip_name(chip, _SHAPES)
+    except ValueError as error:
+        raise WattletError(str(error)) from None
+    if chip == "c1219":
+        log = Log(OSGP_FORMATS if table_0 is None else table_0, scale)
+        return _found(
+            chip, data, list(log.frames(data)) if table is None else [log.table(table, data)]
+        )
+    if (table, table_0, scale) != (None, None, None):
+        raise WattletError("--table, --table-0 and --scale are for c1219")
     if unchecked and chip != "dsmr":
         data, whole = _completed(chip, data)
     else:
@@ -65,11 +85,16 @@ def decode(
         frames = list(_STREAMS[chip](data))
     else:
         frames = list(_modbus(chip, data, register, whole))
+    unknown = dict.fromkeys(("voltage_v", "current_a", "power_w"))
+    return [unknown | frame for frame in _found(chip, data, frames)]
+
+
+def _found(chip: str, data: bytes, frames: list[Fields]) -> list[Fields]:
     if not frames:
         raise WattletError(
             f"those {len(data)} bytes hold no good {chip} frame, which is {_SHAPES[chip]}"
         )
-    return [{"voltage_v": None, "current_a": None, "power_w": None} | frame for frame in frames]
+    return frames
 
 
 def _units(value: int | None, per: int) -> float | None:
@@ -250,6 +275,7 @@ _STREAMS: dict[str, Callable[[bytes], Iterator[Fields]]] = {
 }
 _SHAPES = {
     "bl0942": "23 bytes from 55 to a checksum",
+    "c1219": "a packet from EE to its CRC; for a table's own bytes, give --table N",
     "cse7766": "24 bytes from a state and 5A to a checksum",
     "dsmr": "a telegram from / to ! and its CRC",
     "pzem004t": "a Modbus reply of 25 bytes with its CRC",

@@ -1,7 +1,6 @@
 """A device's settings, from what the user asks for and what the device had before."""
 
 import base64
-import os
 import re
 import ssl
 import time
@@ -15,7 +14,7 @@ from wattlet.agent import check_interval
 from wattlet.ports import settings as stored
 
 from ..errors import WattletError
-from ..formats.common.zones import posix_rule
+from ..formats.common.zones import local_zone, posix_rule
 from ..net.mqtt import Address
 from ..store import Store
 from . import boards
@@ -107,7 +106,7 @@ def compose(
         if value is not None:
             settings[key] = value
     if wishes.tz or "zone" not in settings:
-        settings["zone"] = posix_rule(wishes.tz) if wishes.tz else _local_rule()
+        settings["zone"] = posix_rule(wishes.tz or local_zone().key)
     volts = settings.pop("power_quality", {}).get("volts")
     if volts := (volts if wishes.power_quality is None else wishes.power_quality):
         settings["power_quality"] = {"meter": _voltage_meter(board), "volts": volts}
@@ -221,11 +220,3 @@ def _voltage_meter(board: Board) -> int:
         if meter["chip"] not in _NO_MAINS_VOLTAGE and "rated_m3h" not in meter:
             return index
     raise WattletError(f"{board.source} measures no mains voltage, so it has no power quality")
-
-
-def _local_rule() -> str:
-    name = os.environ.get("TZ") or str(Path("/etc/localtime").resolve()).partition("zoneinfo/")[2]
-    try:
-        return posix_rule(name or "UTC")
-    except WattletError:
-        return posix_rule("UTC")

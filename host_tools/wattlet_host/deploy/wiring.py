@@ -5,7 +5,9 @@ from typing import Any
 
 from wattlet.drivers.chips import DRIVERS, identity
 
-from .keys import CHIPS, PARTS, BoardError, Table
+from .keys import BoardError, Values
+from .meters import CHIPS
+from .parts import PARTS
 from .socs import LINUX, SOCS, Soc, Use
 
 _LINE_KEYS = ("rx", "tx", "baud", "bits", "parity", "invert_rx", "scl", "crc")
@@ -13,7 +15,10 @@ _PLUG_CHIPS = ("ade7953", "bl0937", "bl0942", "cse7766", "hlw8012")
 _STUCK_W = 15
 
 
-def check(board: Table) -> None:
+def check(board: Values) -> None:
+    """This also fills in the relays' defaults that depend on the other parts."""
+    if "meter" not in board:
+        raise BoardError('it needs a [[meter]]; for a board with none, use chip = "runtime"')
     _check_relays(board)
     _check_references(board)
     _check_buses(board["meter"])
@@ -32,25 +37,25 @@ def check(board: Table) -> None:
             raise BoardError(f"{place} is {part[key]}, which {other} has already")
 
 
-def pins_used(board: Table) -> set[Any]:
+def pins_used(board: Values) -> set[Any]:
     return {part[key] for _, part, key, _ in _pins(board)}
 
 
-def _parts(board: Table) -> Iterator[tuple[str, str, Table]]:
+def _parts(board: Values) -> Iterator[tuple[str, str, Values]]:
     for kind in ("meter", *PARTS):
         for index, part in enumerate(board.get(kind, ())):
             yield kind, f"{kind}.{index}", part
 
 
-def _pins(board: Table) -> Iterator[tuple[str, Table, str, Use]]:
+def _pins(board: Values) -> Iterator[tuple[str, Values, str, Use]]:
     for kind, place, part in _parts(board):
-        for name, key in (CHIPS[part["chip"]] if kind == "meter" else PARTS[kind]).items():
-            if key.pin and name in part:
+        for name, use in (CHIPS[part["chip"]] if kind == "meter" else PARTS[kind]).pins().items():
+            if name in part:
                 driven = part.get("mode") in ("high", "low")
-                yield f"{place}.{name}", part, name, "output" if driven else key.pin
+                yield f"{place}.{name}", part, name, "output" if driven else use
 
 
-def _check_relays(board: Table) -> None:
+def _check_relays(board: Values) -> None:
     for index, relay in enumerate(board.get("relay", ())):
         if relay.keys() & {"pin", "on_pin", "off_pin"} not in ({"pin"}, {"on_pin", "off_pin"}):
             raise BoardError(f"relay.{index} needs pin or, if it latches, on_pin and off_pin")
@@ -67,11 +72,11 @@ def _check_relays(board: Table) -> None:
         raise BoardError("max_w and [[thermistor]] are cut-offs, which need a [[relay]] to open")
 
 
-def _needs_power(relay: Table) -> bool:
+def _needs_power(relay: Values) -> bool:
     return bool(relay.keys() & {"max_w", "max_a"} or relay["stuck_w"])
 
 
-def _has_own_chip(board: Table, relay: Table) -> bool:
+def _has_own_chip(board: Values, relay: Values) -> bool:
     """Whether a plug's chip measures what this relay feeds, and nothing else."""
     meters = board["meter"]
     only = 0 if len(meters) == 1 else None
@@ -80,7 +85,7 @@ def _has_own_chip(board: Table, relay: Table) -> bool:
     return index in range(len(meters)) and sharing == 1 and meters[index]["chip"] in _PLUG_CHIPS
 
 
-def _check_references(board: Table) -> None:
+def _check_references(board: Values) -> None:
     for _, place, part in _parts(board):
         for key, kind in (("relay", "relay"), ("voltage_after_relay", "relay"), ("meter", "meter")):
             count = len(board.get(kind, ()))
@@ -95,9 +100,13 @@ def _check_references(board: Table) -> None:
             raise BoardError(f"relay.{index} has a limit, but a {chip} meter measures no power")
 
 
-def _check_buses(meters: list[Table]) -> None:
+def _check_buses(meters: list[Values]) -> None:
     for index, meter in enumerate(meters):
         for earlier, other in enumerate(meters[:index]):
+            if meter["name"] == other["name"]:
+                raise BoardError(
+                    f"meter.{index}.name is {meter['name']!r} again; each meter needs its own"
+                )
             place = f"meter.{index} and meter.{earlier}"
             one_chip = identity(meter) == identity(other)
             if one_chip and (
@@ -116,13 +125,13 @@ def _check_buses(meters: list[Table]) -> None:
                     raise BoardError(f"{place} share a bus, so they need the same {key}")
 
 
-def _check_linux(board: Table) -> None:
+def _check_linux(board: Values) -> None:
     for kind, place, part in _parts(board):
         if "cf" in part or "pixels" in part or kind == "thermistor":
             raise BoardError(f"{place} needs hardware that only an ESP32 has")
 
 
-def _check_soc(board: Table, soc: Soc) -> None:
+def _check_soc(board: Values, soc: Soc) -> None:
     meters = board["meter"]
     counted = [index for index, meter in enumerate(meters) if "cf" in meter]
     if 2 * len(counted) > soc.counters:

@@ -27,6 +27,7 @@ _EVENTS: dict[int, tuple[str, dict[int, str] | str]] = {
             codes.METER_SILENT: "silent",
             codes.METER_IMPOSSIBLE: "an impossible value",
             codes.METER_RESET: "its count was reset",
+            codes.METER_REFUSED: "it refused the password, or needs one",
         },
     ),
     codes.OVERRUN: ("overrun", "{} records were overwritten before delivery"),

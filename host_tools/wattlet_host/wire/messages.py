@@ -4,6 +4,7 @@ Everything is checked here, so that whatever comes out can be stored: integers f
 text holds no control characters. Elements and keys that a later version adds are ignored.
 """
 
+import io
 import itertools
 import re
 from collections.abc import Sequence
@@ -15,6 +16,7 @@ import cbor2
 from wattlet import wire
 
 from ..errors import WattletError
+from .decoding import decoder
 
 MAX_MESSAGE = 64 * 1024
 MAX_READINGS = 65_536  # in one batch, once its runs are expanded
@@ -119,12 +121,7 @@ class Projection:
 Message = Descriptor | Batch | Present | Status | Projection
 
 
-def _untagged(value: object, *_: object) -> object:
-    return None
-
-
-# cbor2 gives meaning to these tags, which lets a few bytes cost much time or memory.
-_TAGS: Any = dict.fromkeys((0, 1, 2, 3, 4, 5, 25, 28, 29, 30, 35, 36, 256, 258), _untagged)
+_IGNORED_TAGS = frozenset((0, 1, 2, 3, 4, 5, 25, 28, 29, 30, 35, 36, 256, 258))
 
 
 def decode(payload: bytes) -> Message:
@@ -132,7 +129,7 @@ def decode(payload: bytes) -> Message:
     if len(payload) > MAX_MESSAGE:
         raise MessageError(f"a message of {len(payload)} bytes is over the limit of {MAX_MESSAGE}")
     try:
-        item = cbor2.loads(payload, max_depth=12, semantic_decoders=_TAGS)
+        item = decoder(io.BytesIO(payload), 12, _IGNORED_TAGS)()
     except cbor2.CBORError as error:
         raise MessageError(f"a message is not CBOR: {error}") from None
     return parse(item)

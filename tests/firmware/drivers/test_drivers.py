@@ -140,6 +140,29 @@ def test_pulses_that_stop_bring_the_power_down():
     assert plug.agent.demand() == 0  # and not None: the voltage shows that it is alive
 
 
+@pytest.mark.parametrize(
+    "board",
+    [
+        ("athom-plug-v3",),
+        ("athom-plug-v5",),
+        ("shelly-plus-1pm",),
+        ("shelly-plus-1pm", "meter.chip=hlw8012", "meter.divider=2351"),
+        ("shelly-plus-2pm-v019", "relay.max_a="),
+    ],
+    ids=" ".join,
+)
+def test_the_power_falls_at_once_when_a_load_stops(board):
+    """Or else the relay would be taken for stuck."""
+    plug = Plug(*board, ON)
+    for seconds, standby_w in ((3.3, 0), (3.8, 4)):
+        plug.run(seconds, load=3500)
+        assert plug.channel.mw > 3_000_000
+        plug.run(2.5, load=standby_w)
+        for _ in range(20):
+            plug.run(0.2)
+            assert plug.channel.mw < 15_000
+
+
 def test_ade7953_ignores_a_garbled_total():
     plug = Plug("shelly-plus-2pm-v019", ON)
     plug.run(2)

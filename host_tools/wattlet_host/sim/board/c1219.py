@@ -54,6 +54,7 @@ class C1219(Chip):
     """
 
     resolution_j = 3600
+    own_supply = True
     first = 63_961_870
 
     def __init__(self, spec: "Spec") -> None:
@@ -204,7 +205,10 @@ class C1219(Chip):
         if number == 21:  # 11 summations, 4 tiers and 18 present values
             return bytes((0, 0, 0, 11, 0, 0, 0, 4, 0, 18))
         if number == 23:
-            forward, reverse = self.first + int(self.imported // 3600), int(self.exported // 3600)
+            forward, reverse = (
+                self.first + self.counts(self.imported_uj),
+                self.counts(self.exported_uj),
+            )
             return 2 * (struct.pack("<2i", forward, 66 + reverse) + bytes(36)) + bytes(132)
         if number == 28:
             values = [0] * 18
