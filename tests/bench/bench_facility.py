@@ -1,4 +1,4 @@
-"""How the facility's cost grows with what is stored. Times are CPU, on SQLite."""
+"""How the facility's cost grows with what is stored. All on SQLite."""
 
 import json
 import tempfile
@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tests.bench import fleet, release
 from tests.bench.figures import Figure
 from tests.support.devices import FakeDevice
 from wattlet_host import formats
@@ -17,22 +18,101 @@ from wattlet_host.store import open_store
 NOW = 1_749_945_600
 DAY = 86_400
 TARIFF = 'zone = "UTC"\ntariff = {currency = "EUR", price = 0.3}'
-# The year's 35 million rows are written by the database itself; the collector would take minutes.
-FILL = """
-WITH RECURSIVE times(start) AS (
-    SELECT ? UNION ALL SELECT start + 900 FROM times WHERE start + 900 < ?
+# Ten circuits of a hundred devices, of which two have a meter.
+# The ratchet makes a bill need all 90 days.
+FLEET = TARIFF.replace("0.3", "0.3, demand = {price = 9, ratchet = 0.8}") + "".join(
+    f"\n[circuit.c{n}]\ndevices = {[f'd{100 * n + k}' for k in range(1, 100)]}"
+    + f"\nmeter = 'd{100 * n}'" * (n < 2)
+    for n in range(10)
 )
-INSERT INTO reading SELECT ?, 0, start, 900, (start / 900 * 7919 + ?) % 1000, 0 FROM times
+# It runs on this release and on the last. Each question is put to a new view, as a request is.
+BOOKS = """
+import json, sys, time
+from wattlet_host import facility
+from wattlet_host.store import open_store
+
+where, text, now, first, last = *sys.argv[1:3], *map(int, sys.argv[3:])
+store, old = open_store(where), not hasattr(facility, "Editor")
+(facility.set_plan if old else facility.set_config)(store, text)
+
+def timed(ask):
+    began = time.perf_counter()
+    answer = ask(facility.Facility(store, now))
+    return time.perf_counter() - began, answer
+
+def best(ask):
+    return min(timed(ask) for _ in range(3 if old else 9))
+
+def bill(view):
+    return str(view.bill().total)
+
+def breakdown(view):
+    return round(sum(s.imported for s in view.breakdown(None, first, last, devices=True) if s.node))
+
+def move(view, name, place):
+    if old:
+        return store.devices.move(name, place)
+    facility.Editor(view, "bench").move(name, place).apply()  # with no look at the bills
+
+def first_of(ask):
+    store.db.run("DELETE FROM node_sum")
+    return timed(ask)
+
+times = {"first breakdown": first_of(breakdown), "first bill": first_of(bill)}
+times |= {"warm bill": best(bill), "breakdown": best(breakdown)}
+moves = []
+for name in ["d1"] if old else ["d1", "d2", "d3", "d4", "d5"]:
+    move(facility.Facility(store, now), name, "c5")  # out from under a meter, so the bill changes
+    moves.append(timed(bill))
+times["moved"] = sorted(moves)[len(moves) // 2][0], moves[0][1]
+if not old:
+    times["told"] = timed(lambda view: len(facility.Editor(view, "b").move("d6", "c5").bills))
+print(json.dumps(times))
 """
 
 
 def figures():
+    with tempfile.TemporaryDirectory() as folder:
+        yield from books(Path(folder))
     with tempfile.TemporaryDirectory() as folder:
         yield from day_chart(Path(folder))
     with tempfile.TemporaryDirectory() as folder:
         yield from large_site(Path(folder))
     with tempfile.TemporaryDirectory() as folder:
         yield from export_memory(Path(folder))
+
+
+def books(folder, days=90):
+    now = fleet.START + days * DAY
+    month = now - 30 * DAY - 7_200, now - 7_200  # not whole UTC days, as in most zones
+    runs = []
+    for old in (True, False):
+        where = folder / ("old" if old else "new")
+        fleet.fill(where, days=days, old=old)
+        runs.append(release.run(BOOKS, where, FLEET, now, *month, old=old))
+    before, after = runs
+    assert all(after[name][1] == answer for name, (_, answer) in before.items()), runs
+    size = f"1,000 devices and {days} days"
+    for name, title in (
+        ("first bill", "a first bill, with nothing kept"),
+        ("first breakdown", "a month's breakdown, with nothing kept"),
+        ("breakdown", "a month's breakdown, again"),
+    ):
+        (then, _), (seconds, _) = before[name], after[name]
+        beside = f"{seconds:.2f} s, and the last release {then:.2f} s"
+        yield Figure(
+            f"{title}, {size}", then / seconds, "times as fast", at_least=10, beside=beside
+        )
+    moved, warm = after["moved"][0], after["warm bill"][0]
+    yield Figure(
+        f"the bill after moving one device, {size}",
+        moved / warm,
+        "of a warm one's time",
+        at_most=1.5,
+        beside=f"{moved:.3f} s and {warm:.3f} s;"
+        f" the last release {before['moved'][0]:.2f} s and {before['warm bill'][0]:.3f} s",
+    )
+    yield Figure(f"saying which closed bills that move changes, {size}", after["told"][0], "s")
 
 
 def site(folder, devices, days):
@@ -43,7 +123,8 @@ def site(folder, devices, days):
             for n in range(first, min(first + 100, devices)):
                 FakeDevice(store, f"d{n}", now=NOW).present(40)
                 key = store.devices.key(f"d{n}")
-                store.db.run(FILL, NOW - days * DAY, NOW, key, key)
+                values = (np.arange(days * 96) * 7_919 + key) % 1_000
+                store.readings.add((key, 0), NOW - days * DAY, 900, values)
     return store
 
 

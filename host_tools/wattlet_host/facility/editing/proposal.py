@@ -65,8 +65,11 @@ class Proposal:
     @property
     def warnings(self) -> list[str]:
         """What it would leave in doubt."""
-        known = [] if self.change and self.change.kind == "file" else self.before.warnings()
-        found = self.cautions + [each for each in self.after.warnings() if each not in known]
+        if self.change and self.change.kind == "file":
+            found = self.cautions + self.after.warnings()
+        else:
+            old = self.before.double_counts
+            found = self.cautions + [each for each in self.after.double_counts if each not in old]
         if self.bills and (more := len(self._places[_PLACES:])):
             found.append(f"the bills of {more:,} more panels and circuits may change too")
         return found
@@ -114,7 +117,7 @@ def _closed_bills(facility: Facility, node: Node, since: int) -> dict[tuple[int,
     """By start, end and currency."""
     node = facility.tree.nodes.get(node.id, node)
     start, last = facility.span(node) or (0, 0)
-    bills, time = {}, max(start, since)
+    bills, (time, _) = {}, facility.period(node, max(start, since))
     while time < last and (end := facility.period(node, time)[1]) <= facility.now:
         if bill := facility.bill(node, at=time):
             bills[bill.start, bill.end, bill.currency] = bill
