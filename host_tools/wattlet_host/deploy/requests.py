@@ -12,7 +12,8 @@ from ..errors import WattletError
 from ..net.mqtt import Address
 from .session import Session
 
-_SLACK_S = 15
+_SLACK_S = 11  # a device answers at most one diagnosis in 10 s
+_DIAGNOSIS_TRIES = 2
 
 
 def calibrate(address: Address, ca: Path | None, device: str, request: dict[str, Any]) -> str:
@@ -30,12 +31,12 @@ def calibrate(address: Address, ca: Path | None, device: str, request: dict[str,
 
 
 def diagnose(address: Address, ca: Path | None, device: str) -> dict[str, Any]:
-    answer = _ask(address, ca, device, "diagnosis", {})
-    if answer is None:
-        raise WattletError(
-            f"{device} did not answer: it may be offline, or run the first release's firmware"
-        )
-    return answer
+    for _ in range(_DIAGNOSIS_TRIES):  # a device that has just started may not be listening yet
+        if answer := _ask(address, ca, device, "diagnosis", {}):
+            return answer
+    raise WattletError(
+        f"{device} did not answer: it may be offline, or run the first release's firmware"
+    )
 
 
 def _ask(

@@ -12,6 +12,7 @@ from tests.support.certificates import Authority
 from tests.support.servers import running_hub, wait_for
 from wattlet import codes
 from wattlet_host.deploy import provision
+from wattlet_host.deploy.session import Session, borrowed
 from wattlet_host.sim.board.modules.machine import RESET
 
 ON = "relay.power_on=on"
@@ -149,3 +150,65 @@ def test_the_manifest_freezes_the_same(monkeypatch):
         )
     with open("package.json") as file:
         assert frozen == [name for name, _ in json.load(file)["urls"]]
+
+
+@pytest.mark.parametrize("board", ["sonoff-powr316d", "sonoff-powr320d"])
+def test_a_cut_off_after_the_agent_ran_out_of_memory_survives_the_reset(tmp_path, board):
+    probe = tmp_path / "probe.py"
+    probe.write_text(f"""
+from wattlet.agent import Agent
+from wattlet_host.sim.board.world import World
+def poll(self):
+    raise MemoryError
+real, Agent.poll, main = Agent.poll, poll, open({str(bench.MAIN)!r}).read()
+try:
+    exec(main)
+except SystemExit:
+    Agent.poll, Agent.log = real, lambda self, *event: print("logged", event) or True
+    World.current.restart(World.current.reset_cause)
+    exec(main)
+""")
+    events = [NO_WIFI, [20_000, "load", 6000], [30_000, "load", 100]]
+    report = bench.run_main(tmp_path, bench.settings(board, ON), events, 620, main=probe)
+    before, after = report["printed"].split(RESET)
+    assert "out of memory" in before and f"logged ({codes.CRASH}, {codes.CRASH_MEMORY})" in after
+    assert report["closed"] == [False]
+    assert "MemoryError" in (tmp_path / "wattlet-data/appliance/crash").read_text()
+
+
+@pytest.mark.parametrize(
+    "error", ["OSError(12)", "OSError(-32512, 'MBEDTLS_ERR_SSL_ALLOC_FAILED')", "MemoryError()"]
+)
+def test_a_link_that_finds_no_memory_says_so(tmp_path, error):
+    probe = tmp_path / "probe.py"
+    probe.write_text(f"""
+from wattlet.ports.umqtt_link import Link
+def fail(self):
+    raise {error}
+Link._look_up = fail
+exec(open({str(bench.MAIN)!r}).read())
+""")
+    printed = bench.run_main(tmp_path, bench.settings("devkit-s0"), main=probe)["printed"]
+    assert "(out of memory)" in printed and "cannot be reached" not in printed
+
+
+def test_a_command_that_the_broker_retained_closes_nothing(tmp_path):
+    with running_hub(limited=False) as hub:
+        settings = bench.settings("shelly-plus-2pm-v019", port=hub.address.port)
+        provision.enrol(settings, hub.store)
+        with (
+            borrowed(hub.store, hub.address, "plug") as address,
+            Session(address, ["wattlet/v1/plug/relay/+"]) as session,
+        ):
+            session._client.publish("wattlet/v1/plug/relay/0/set", b"ON", retain=True)
+            states = {}
+
+            def heard():
+                states.update((topic[-1], word) for topic, word in session.messages(0.3))
+                return states
+
+            with bench.running_main(tmp_path, settings):
+                wait_for(lambda: len(heard()) == 2)
+                session.publish("wattlet/v1/plug/relay/1/set", b"ON")
+                wait_for(lambda: heard()["1"] == b"ON")
+    assert states["0"] == b"OFF"
