@@ -230,7 +230,7 @@ def test_the_embedded_broker_counts_only_the_subscriptions_that_are_held(tmp_pat
 
 def test_a_device_cannot_take_a_share_of_the_hubs_messages(tmp_path):
     with ExitStack() as stack:
-        store = stack.enter_context(open_store(shared_postgres().database()))
+        store = stack.enter_context(open_store(shared_postgres().database(migrated=True)))
         passwords = {name: store.accounts.add(name) for name in "ab"}
         mosquitto = stack.enter_context(Mosquitto(store, tmp_path))
         hubs = [stack.enter_context(Hub(store, broker=mosquitto.url)) for _ in range(2)]

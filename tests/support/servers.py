@@ -19,6 +19,8 @@ from wattlet_host.hub import Hub
 from wattlet_host.hub.mosquitto import write_files
 from wattlet_host.store import open_store
 
+_POSTGRES_USER = {"user": "postgres"} if os.geteuid() == 0 else {}  # it refuses to run as root
+
 
 def wait_for(condition, timeout=60):
     """The first true result of `condition()`."""
@@ -113,32 +115,27 @@ class Mosquitto(Process):
 
 
 class Postgres(Process):
-    """A new cluster. `database()` makes an empty database, and gives its URL."""
+    """A new cluster. `database()` makes a database, and gives its URL."""
 
     def __init__(self, *settings):
         self.psycopg = needs.module("psycopg")
         self.port = needs.free_port()
         self.folder = Path(tempfile.mkdtemp())
-        user = {"user": "postgres"} if os.geteuid() == 0 else {}  # it refuses to run as root
-        initdb, postgres = needs.tool("initdb"), needs.tool("postgres")
-        if user:
-            shutil.chown(self.folder, "postgres")
-        subprocess.run(
-            [initdb, "-D", self.folder, "-U", "wattlet", "-A", "trust", "-E", "UTF8", "--no-sync"],
-            check=True,
-            capture_output=True,
-            cwd=self.folder,
-            **user,
-        )
+        self._template = None
+        postgres = needs.tool("postgres")
+        subprocess.run(["cp", "-a", f"{_initialised_cluster()}/.", self.folder], check=True)
         settings = ("listen_addresses=127.0.0.1", "unix_socket_directories=", *settings)
         command = [postgres, "-D", self.folder, "-p", self.port]
         command += [f"--{setting}" for setting in settings]
-        super().__init__(command, self._answers, cwd=self.folder, **user)
+        super().__init__(command, self._answers, cwd=self.folder, **_POSTGRES_USER)
 
     def url(self, database="postgres"):
         return f"postgresql://wattlet@127.0.0.1:{self.port}/{database}"
 
-    def database(self, options=""):
+    def database(self, options="", *, migrated=False):
+        """It is empty. If `migrated`, it has wattlet's tables, and is ten times quicker to open."""
+        if migrated:
+            options = self._template = self._template or self._make_template()
         name = f"db_{secrets.token_hex(4)}"
         with self.psycopg.connect(self.url(), autocommit=True) as connection:
             connection.execute(f"CREATE DATABASE {name} {options}")
@@ -152,6 +149,12 @@ class Postgres(Process):
         super().__exit__()
         shutil.rmtree(self.folder)
 
+    def _make_template(self):
+        url = self.database()
+        with open_store(url) as store:
+            has_strategy = int(store.db.value("SHOW server_version_num")) >= 150_000
+        return f"TEMPLATE {url.rpartition('/')[2]}" + " STRATEGY FILE_COPY" * has_strategy
+
     def _answers(self):
         with suppress(self.psycopg.OperationalError), self.psycopg.connect(self.url()):
             return True
@@ -159,8 +162,22 @@ class Postgres(Process):
 
 
 @functools.cache
+def _initialised_cluster():
+    """What initdb writes. To copy it is several times quicker than to run initdb again."""
+    command = [needs.tool("initdb"), "-U", "wattlet", "-A", "trust", "-E", "UTF8", "--no-sync", "."]
+    folder = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, folder)
+    if _POSTGRES_USER:
+        shutil.chown(folder, "postgres")
+    subprocess.run(command, check=True, capture_output=True, cwd=folder, **_POSTGRES_USER)
+    return folder
+
+
+@functools.cache
 def shared_postgres():
     """One quick cluster for all tests in this process that never stop it."""
-    server = Postgres("fsync=off").__enter__()
+    server = Postgres(
+        "fsync=off", "full_page_writes=off", "autovacuum=off", "shared_buffers=16MB"
+    ).__enter__()
     atexit.register(server.__exit__)
     return server
