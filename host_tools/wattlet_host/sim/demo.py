@@ -1,6 +1,5 @@
 """`wattlet demo`: a hub, the building that reports to it, and the files that it exports."""
 
-import os
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
@@ -10,7 +9,7 @@ from typing import Self
 from .. import formats
 from ..errors import WattletError
 from ..facility import FILE, Facility, adopt
-from ..formats.common.zones import named_zone
+from ..formats.common.zones import local_zone, named_zone
 from ..hub import Hub
 from ..model import Decimals, MeterReading, codes
 from ..store import open_store
@@ -58,7 +57,7 @@ price = 0.16
 class Demo:
     def __init__(self, folder: Path, zone: str | None) -> None:
         self._folder = folder
-        self._zone = named_zone(zone).key if zone else _local_zone()
+        self._zone = (named_zone(zone) if zone else local_zone()).key
 
     def __enter__(self) -> Self:
         with ExitStack() as running:
@@ -116,11 +115,3 @@ def _import_and_export(series: MeterReading) -> Iterator[MeterReading]:
             reading_type=replace(series.reading_type, id=None, name=None, direction=flow),
             readings=series.readings.replace(value=amounts),
         )
-
-
-def _local_zone() -> str:
-    linked = os.path.realpath("/etc/localtime").partition("zoneinfo/")[2]
-    try:
-        return named_zone(os.environ.get("TZ", linked).lstrip(":")).key
-    except WattletError:
-        return "UTC"
