@@ -65,7 +65,9 @@ def set_(store: "Store", file: Path, start: str | None) -> None:
             adopt_file(store)  # first, so that it does not later replace this one
         except WattletError as error:
             options.warn(str(error))
-    carry_out(propose_file(editor(store, adopt=False), file, since, folder))
+    proposal = propose_file(editor(store, adopt=False), file, since, folder)
+    _warn_of_absent(proposal.after.timeline.tree_at(max(since, proposal.after.now)).absent)
+    carry_out(proposal)
 
 
 @facility.command()
@@ -139,7 +141,8 @@ def show(store: "Store", toml: bool, at: str | None) -> None:
     options.print_table(("node", "name", "kind", "now>", "today>", "coverage>"), rows(view.site, 0))
     for name, why in view.tree.out_of_use.items():
         click.echo(f"not counted now: {name} ({why})")
-    for line in view.warnings():
+    _warn_of_absent(view.tree.absent)
+    for line in view.double_counts:
         options.warn(line)
     warn_of_left_out(view, None, *view.period(None, view.now))
 
@@ -216,3 +219,9 @@ def imports(store: "Store", remove: str | None) -> None:
             for s in sources
         ),
     )
+
+
+def _warn_of_absent(absent: list[str]) -> None:
+    if absent:
+        names = ", ".join(absent[:10]) + ", ..." * (len(absent) > 10)
+        options.warn(f"the file names what the hub does not know, so it counts as silent: {names}")

@@ -33,17 +33,13 @@ def double_counts(timeline: Timeline, now: int) -> Iterator[str]:
 
 
 def _former_meters(timeline: Timeline, now: int) -> Iterator[str]:
-    edition = timeline.edition_at(now)
-    settled = {handover.meter for handover in timeline.placer.handovers(edition)}
-    for name, (place, successors) in timeline.placer.former_meters(edition).items():
-        device = name.partition(".")[0]
-        if name not in settled and device not in timeline.tree_at(now).out_of_use:
-            new = successors[0].partition(".")[0] if successors else "NEW"
-            yield (
-                f"{name} was the meter of {place}, and is now added to the other devices."
-                f" If it was replaced, run: wattlet device replace {device} {new} --at TIME."
-                " If it is an ordinary load, list it under `devices`"
-            )
+    for name, (place, successors) in timeline.placer.strays(timeline.edition_at(now)).items():
+        old, new = (each.partition(".")[0] for each in (name, *successors, "NEW")[:2])
+        yield (
+            f"{name} was the meter of {place}, and is now added to the other devices."
+            f" If it was replaced, run: wattlet device replace {old} {new} --at TIME."
+            " If it is an ordinary load, list it under `devices`"
+        )
 
 
 def _overlapping(place: Node, own: list[Meter]) -> Iterator[str]:

@@ -73,7 +73,7 @@ class Facility:
 
     def place(self, name: str, start: int = 0) -> str:
         """The name to store for a device that is moved to this place from `start` on."""
-        places = {}
+        places: dict[str, str] = {}
         for edition in reversed(self.timeline.editions):
             places |= {key: place.key for key, place in edition.config.places.items()}
             if edition.start <= start:
@@ -88,14 +88,6 @@ class Facility:
     def meters(self, node: Where = None, start: int = 0, end: int = END_OF_TIME) -> list[Meter]:
         """All that were under the node at some time of a range, and have a series."""
         return list(self.timeline.stays(self.node(node), start, end))
-
-    def warnings(self) -> list[str]:
-        """What an operator should look into. They name devices."""
-        found = list(self.double_counts)
-        if absent := self.tree.absent:
-            names = ", ".join(absent[:10]) + ", ..." * (len(absent) > 10)
-            found.append(f"the file names what the hub does not know, so it is silent: {names}")
-        return found
 
     @cached_property
     def double_counts(self) -> list[str]:

@@ -58,10 +58,10 @@ class Books:
         """In mWh, or why it does not count."""
         kinds, amount = set(), Decimal(value * 100)
         for e in self.log:
-            if e.device == device and e.kind in ("void", "scale", "accept"):
-                if e.start <= start < e.end:
-                    kinds.add(e.kind)
-                    amount *= Decimal(e.factor or 1)
+            corrects = e.device == device and e.kind in ("void", "scale", "accept")
+            if corrects and e.start <= start < e.end:
+                kinds.add(e.kind)
+                amount *= Decimal(e.factor or 1)
         limit = 3_680 * 1.25 * duration / 3.6 + 100
         if "void" in kinds:
             return "void"

@@ -66,12 +66,11 @@ def stored_config(store: Store) -> Config:
 
 def former_meters(replaced: Iterable[Edition], new: Config) -> dict[str, FormerMeter]:
     """The meters that the `replaced` files had or remembered, and that a `new` one leaves out."""
-    named = {name.partition(".")[0] for name in new.members}
     new_meters = _meters_by_place(new)
 
     def is_left_out(name: str) -> bool:
         device, dot, _ = name.partition(".")
-        return name not in new.members and device not in (new.members if dot else named)
+        return name not in new.members and device not in (new.members if dot else new.device_names)
 
     found: dict[str, FormerMeter] = {}
     for edition in replaced:

@@ -1,5 +1,6 @@
 """The facility's file, as a pydantic model. docs/facility.md describes each setting."""
 
+import difflib
 import functools
 import re
 from collections.abc import Iterator
@@ -169,6 +170,11 @@ class Config(_Members):
                     members[name] = Position(place, setting == "meter")
         return members
 
+    @functools.cached_property
+    def device_names(self) -> frozenset[str]:
+        """Those that the file names, whole or by a meter."""
+        return frozenset(name.partition(".")[0] for name in self.members)
+
     def _place_tables(self) -> Iterator[tuple[Literal["panel", "circuit"], str, _PlaceTable]]:
         yield from (("panel", key, table) for key, table in self.panel.items())
         yield from (("circuit", key, table) for key, table in self.circuit.items())
@@ -177,7 +183,7 @@ class Config(_Members):
     @classmethod
     def _tariff_has_a_zone(cls, given: dict[str, object]) -> object:
         keys = {key.lower() for key in given}
-        if "tariff" in keys and not any(key.startswith("zo") for key in keys):
+        if "tariff" in keys and not difflib.get_close_matches("zone", keys):  # or it is misspelt
             cause = 'is missing, and a tariff needs it: put zone = "Europe/Berlin" or yours first'
             raise MistakeError(cause, "zone")
         return given

@@ -8,34 +8,36 @@ The rules:
 - A file may name either of the two. If it names only the new one, the old one stands there before.
 - The two never measure one place at the same time.
 - A retired device is counted nowhere. A dated move brings it, or a replaced one, back into use.
-- A place's meter that was revoked, and that the file no longer names, stays that place's meter
-  until its successor's first reading. Otherwise it would be added to its own sub-meters.
+- A place's meter that was revoked or replaced, and that the file no longer names, stays that
+  place's meter until its successor begins. Otherwise it would be added to its own sub-meters.
 """
 
-from dataclasses import dataclass, field
+import functools
+from itertools import takewhile
 from typing import NamedTuple
 
 from ...store.changes import Change
 from ...store.readings import END_OF_TIME
 from ..calendar import QUARTER
 from . import editions
-from .editions import Edition
+from .editions import Edition, FormerMeter
 from .file import SITE, Position
 from .meters import Inventory
 
+Members = dict[str, Position]  # by the name of a device, or by DEVICE.METER
+_NO_MOVE = Change("move")
 
-@dataclass
-class Placement:
-    members: dict[str, Position]  # by the name of a device, or by DEVICE.METER
-    moved: dict[str, str] = field(default_factory=dict)  # the place that each device was moved to
-    out_of_use: dict[str, str] = field(default_factory=dict)  # why each is counted nowhere
+
+class Placement(NamedTuple):
+    members: Members
+    moved: dict[str, str]  # the place that each device was moved to
+    out_of_use: dict[str, str]  # why each is counted nowhere
 
 
 class Handover(NamedTuple):
     """From a former meter to its successors."""
 
     meter: str
-    place: str
     successors: list[str]
     time: int
 
@@ -46,108 +48,108 @@ class Placer:
         others = [change for change in changes if change.kind in ("replace", "retire")]
         self.events = sorted(editions.moves(changes) + others, key=lambda c: (c.start, c.id))
         self._replacements = [event for event in self.events if event.kind == "replace"]
+        self._replaced_by = {event.device: event.value for event in self._replacements}
+        self._listed = functools.cache(self._list)
 
     def place(self, edition: Edition, time: int) -> Placement:
-        placement = Placement(dict(edition.config.members))
-        for meter, place, successors, handed_over in self.handovers(edition):
-            placement.members[meter] = Position(place, True)
+        listed = dict(self._listed(edition))  # each device's own entries
+        moves: dict[str, Change] = {}
+        out_of_use: dict[str, str] = {}
+        for event in takewhile(lambda each: each.start <= time, self.events):
+            if event.kind == "retire":
+                out_of_use[event.device] = "retired"
+            elif event.kind == "move":
+                moves[event.device] = event
+                if out_of_use.pop(event.device, None):
+                    listed[event.device] = {}  # those have passed to its successor
+            else:
+                old, new = event.device, event.value
+                if edition.start < event.start or new not in edition.config.device_names:
+                    listed[new] = self._renamed(listed.get(old, {}), old, new)
+                if new not in moves or moves[new].id < event.id:
+                    moves[new] = moves.get(old, _NO_MOVE)
+                out_of_use[old] = f"replaced by {new}"
+                out_of_use.pop(new, None)
+        out_of_use |= self._not_yet(listed, time)
+        for meter, successors, handed_over in self.handovers(edition):
             if time < handed_over:
-                placement.out_of_use |= dict.fromkeys(successors, f"follows {meter}")
+                out_of_use |= dict.fromkeys(successors, f"follows {meter}")
             else:
-                placement.out_of_use[meter] = f"replaced by {', '.join(successors)}"
-        self._place_predecessors(placement, edition)
-        last_moves: dict[str, int] = {}
-        for event in self.events:
-            if event.start > time:
-                break
-            if event.kind == "move":
-                last_moves[event.device] = event.id
-                _move(placement, event)
-            elif event.kind == "retire":
-                placement.out_of_use[event.device] = "retired"
-            else:
-                self._replace(placement, event, edition, last_moves.get(event.value, 0) > event.id)
-        self._hold_back_successors(placement, time)
-        return placement
-
-    def former_meters(self, edition: Edition) -> dict[str, editions.FormerMeter]:
-        """Those that have readings, and that no replacement accounts for."""
-        settled = {event.device for event in self._replacements}
-        return {
-            name: former
-            for name, former in edition.former_meters.items()
-            if self._inventory.first_start(name) is not None
-            and name.partition(".")[0] not in settled
-        }
+                out_of_use[meter] = f"replaced by {', '.join(successors)}"
+        members = {name: at for entries in listed.values() for name, at in entries.items()}
+        return Placement(members, {d: m.value for d, m in moves.items() if m.value}, out_of_use)
 
     def handovers(self, edition: Edition) -> list[Handover]:
+        """Of the former meters that have stopped, and that nobody has replaced."""
         found = []
-        for name, (place, successors) in self.former_meters(edition).items():
+        for name, former in self._former_meters(edition).items():
             end = self._inventory.stopped(name)
-            if end is None or (place != SITE and place not in edition.config.places):
-                continue
-            first = self._inventory.first_start(*successors)
-            time = end + -end % QUARTER if first is None else first - first % QUARTER
-            found.append(Handover(name, place, successors, time if successors else END_OF_TIME))
+            if end and _has_place(edition, former) and _device(name) not in self._replaced_by:
+                first = self._inventory.first_start(*former.successors)
+                time = end + -end % QUARTER if first is None else first - first % QUARTER
+                time = time if former.successors else END_OF_TIME
+                found.append(Handover(name, former.successors, time))
         return found
 
-    def _place_predecessors(self, placement: Placement, edition: Edition) -> None:
-        members = placement.members
+    def strays(self, edition: Edition) -> dict[str, FormerMeter]:
+        """The former meters that are given no position, and so count as ordinary devices."""
+        listed = self._listed(edition)
+        formers = self._former_meters(edition).items()
+        return {name: former for name, former in formers if not _holds(listed, name)}
+
+    def _former_meters(self, edition: Edition) -> dict[str, FormerMeter]:
+        formers = edition.former_meters.items()
+        return {name: f for name, f in formers if self._inventory.first_start(name) is not None}
+
+    def _list(self, edition: Edition) -> dict[str, Members]:
+        """By device: its entries in a file, and those of the devices that came before them."""
+        listed: dict[str, Members] = {}
+        for name, position in edition.config.members.items():
+            listed.setdefault(_device(name), {})[name] = position
         for replacement in reversed(self._replacements):
             old, new = replacement.device, replacement.value
-            positions = _positions(members, new)
-            measures = any(position.measures for position in positions.values())
+            entries = listed.get(new, {})
             # A file from before the replacement speaks of the new device's own earlier life.
-            if (measures or edition.change.id > replacement.id) and not _positions(members, old):
-                members |= self._renamed(positions, new, old)
+            inherits = edition.change.id > replacement.id or _measured(entries)
+            if inherits and not listed.get(old):
+                listed[old] = self._renamed(entries, new, old)
+        for name, former in self._former_meters(edition).items():
+            ended = self._inventory.stopped(name) or _device(name) in self._replaced_by
+            if ended and _has_place(edition, former) and not _holds(listed, name):
+                listed.setdefault(_device(name), {})[name] = Position(former.place, True)
+        return listed
 
-    def _replace(
-        self, placement: Placement, event: Change, edition: Edition, moved_since: bool
-    ) -> None:
-        old, new = event.device, event.value
-        members = placement.members
-        if not (edition.start >= event.start and _positions(edition.config.members, new)):
-            for name in _positions(members, new):
-                del members[name]
-            members |= self._renamed(_positions(members, old), old, new)
-        if not moved_since:
-            placement.moved.pop(new, None)
-            if old in placement.moved:
-                placement.moved[new] = placement.moved[old]
-        placement.out_of_use[old] = f"replaced by {new}"
-        placement.out_of_use.pop(new, None)
-
-    def _hold_back_successors(self, placement: Placement, time: int) -> None:
-        """Keep a new device out until its time, if it would count twice or only be missed."""
-        seen = set()
+    def _not_yet(self, listed: dict[str, Members], time: int) -> dict[str, str]:
+        """New devices that, before their time, would count twice or only be missed."""
+        found, seen = {}, set()
         for replacement in self._replacements:
             old, new = replacement.device, replacement.value
             if replacement.start > time and new not in seen:
-                olds, news = (set(_positions(placement.members, d).values()) for d in (old, new))
                 first = self._inventory.first_start(new)
                 unheard = first is None or first >= replacement.start
-                if unheard or any(position.measures for position in olds & news):
-                    placement.out_of_use[new] = f"follows {old}"
+                if unheard or _measured(listed.get(old, {})) & _measured(listed.get(new, {})):
+                    found[new] = f"follows {old}"
             seen |= {old, new}
+        return found
 
-    def _renamed(self, positions: dict[str, Position], old: str, new: str) -> dict[str, Position]:
-        """One device's positions, for another. Meters are matched by name, if there are several."""
-        if len(positions) == 1 and len(self._inventory.meters.get(old, ())) == 1:
-            return dict.fromkeys([new], *positions.values())
-        return {new + name.removeprefix(old): position for name, position in positions.items()}
-
-
-def _move(placement: Placement, move: Change) -> None:
-    placement.moved.pop(move.device, None)
-    if move.value:
-        placement.moved[move.device] = move.value
-    if move.start and placement.out_of_use.pop(move.device, None):
-        # Its old position has passed to its successor.
-        for name in _positions(placement.members, move.device):
-            del placement.members[name]
+    def _renamed(self, entries: Members, old: str, new: str) -> Members:
+        """One device's entries, for another. Meters are matched by name, if there are several."""
+        if len(entries) == 1 and len(self._inventory.named(old)) == 1:
+            return dict.fromkeys([new], *entries.values())
+        return {new + name.removeprefix(old): position for name, position in entries.items()}
 
 
-def _positions(members: dict[str, Position], device: str) -> dict[str, Position]:
-    """Of a device and of its meters."""
-    prefix = f"{device}."
-    return {n: position for n, position in members.items() if n == device or n.startswith(prefix)}
+def _device(member: str) -> str:
+    return member.partition(".")[0]
+
+
+def _holds(listed: dict[str, Members], member: str) -> bool:
+    return not listed.get(_device(member), {}).keys().isdisjoint((member, _device(member)))
+
+
+def _has_place(edition: Edition, former: FormerMeter) -> bool:
+    return former.place == SITE or former.place in edition.config.places
+
+
+def _measured(entries: Members) -> set[str]:
+    return {position.place for position in entries.values() if position.measures}

@@ -38,6 +38,7 @@ def adopt(store: Store, folder: Path, tell: Callable[[str], object] = log.warnin
     text = read_text(path)
     if store.settings.get(mark := _mark(path, text)):
         return
+    parse(text, str(path))  # first, as a hub tries a bad file again every few seconds
     editor = Editor(Facility(store, time.time()), FILE)
     proposal = editor.set_file(text, str(path))
     if _is_dated_history_of(store, text):

@@ -59,17 +59,16 @@ class Proposal:
     @cached_property
     def bills(self) -> list[BillChange]:
         """The site's, those of gas, water and heat, and those of places that it reaches."""
+        editions = self.before.timeline.editions + self.after.timeline.editions
+        if not any(edition.config.tariff for edition in editions):
+            return []
         nodes = [self.after.site, *_other_supplies(self.after), *self._places[:_PLACES]]
         return [row for node in nodes for row in self._compare(node)]
 
     @property
     def warnings(self) -> list[str]:
         """What it would leave in doubt."""
-        if self.change and self.change.kind == "file":
-            found = self.cautions + self.after.warnings()
-        else:
-            old = self.before.double_counts
-            found = self.cautions + [each for each in self.after.double_counts if each not in old]
+        found = [*self.cautions, *self.after.double_counts]
         if self.bills and (more := len(self._places[_PLACES:])):
             found.append(f"the bills of {more:,} more panels and circuits may change too")
         return found
