@@ -1,34 +1,83 @@
-"""What a whole appliance costs: bytecode to deploy, heap, and time."""
+"""What a whole board needs: heap, and time in a tick. `BOARDS="a b"` picks boards.
 
-import json
-import tempfile
-from pathlib import Path
+The least heap is the least, in whole KiB, in which the files that `wattlet deploy` put on littlefs
+boot with a full ring, backfill it over MQTT and run a day. Only the heap that the emulator holds
+before the firmware starts is taken off. Its garbage is not, so the figure errs on the large side.
 
+After the first two minutes, ticks, sleeps and the meter's frames come ten times less often than on
+a board. Checkpoints, messages and intervals keep their pace. `STRIDE=1` leaves nothing out.
+
+`python -m tests.bench.bench_boards BOARD [defaults] [frozen]` runs an hour in place of the day,
+and shows where the next smaller heap ran out.
+"""
+
+import os
+import sys
+
+from tests.bench.board_rig import ROOMY_KIB, Rig
 from tests.bench.figures import Figure
-from tests.support import micropython
-from tests.support.board import bench
-from wattlet_host.deploy.install import FIRMWARE, sources
-from wattlet_host.micropython import compile_package
+from wattlet_host.deploy import boards
+from wattlet_host.deploy.socs import LINUX
+from wattlet_host.sim.board.chips import EMULATORS
 
-SCRIPT = Path(__file__).with_name("board_load.py")
-EVERYTHING = {"home_assistant": True, "power_quality": 230}
-BOARDS = (
-    ("devkit-pzem004t", {}),
-    ("athom-plug-v3", {}),
-    ("shelly-plus-2pm-v019", EVERYTHING),
-    ("devkit-p1", EVERYTHING),
-)
+STRIDE = int(os.environ.get("STRIDE", 10))
+HOURS = float(os.environ.get("HOURS", 24))
+SMALLEST = "athom-plug-v3"
 
 
 def figures():
-    with tempfile.TemporaryDirectory() as scratch:
-        size = sum(p.stat().st_size for p in compile_package(FIRMWARE, Path(scratch), sources()))
-        yield Figure("bytecode of a first deploy", size / 1024, "KiB")
-        for board, options in BOARDS:
-            path = Path(scratch, "settings.json")
-            path.write_text(json.dumps(bench.settings(board, **options)))
-            name = board + " with every option" * bool(options)
-            heap, _ = json.loads(bench.run_32_bit(SCRIPT, path))
-            yield Figure(f"32-bit heap held, {name}", heap / 1024, "KiB")
-            _, tick_us = json.loads(micropython.run(SCRIPT, path))
-            yield Figure(f"a tick on the unix port, {name}", tick_us, "µs")
+    chosen = os.environ.get("BOARDS", "").split()
+    chips = {
+        name: board.parts("meter")[0]["chip"]
+        for name in chosen or boards.names()
+        if (board := boards.load(name)).soc != LINUX
+    }
+    names = [name for name, chip in chips.items() if chip in EMULATORS]
+    ticks = {}
+    for frozen in (False, True):
+        cases = [(name, True) for name in names] + [(SMALLEST, False)] * (SMALLEST in names)
+        for name, every_option in cases:
+            with Rig(name, every_option=every_option, frozen=frozen) as rig:
+                if every_option and not frozen:
+                    ticks[name] = max(rig.tick_instructions())
+                yield heap_figure(rig, every_option, frozen, HOURS)[0]
+        if not frozen:
+            yield tick_figure(ticks, chips)
+
+
+def heap_figure(rig, every_option, frozen, hours):
+    """Also gives the last run that failed. A heap that is too small fails soon, so it counts up."""
+    rig.fill_ring()
+    failed = roomy = rig.live(ROOMY_KIB, 0.5, STRIDE)
+    assert not roomy.failure, f"{rig.name}: {roomy.failure}\n{roomy.printed}"
+    share = roomy.share / 1024
+    kib = roomy.held // 1024 + 1
+    while (run := rig.live(kib + share, hours, STRIDE)).failure:
+        assert kib < ROOMY_KIB, f"{rig.name}: {run.failure}\n{run.printed}"
+        failed, kib = run, kib + 1
+    case = f"{rig.name} {'with every option' if every_option else 'at its defaults'}"
+    title = f"least 32-bit heap when frozen, {case}" if frozen else f"least 32-bit heap, {case}"
+    beside = f"it holds {run.held / 1024:.1f}; the emulator's {share:.1f} is taken off"
+    target = None if frozen else 96 if every_option else 84
+    return Figure(title, kib, "KiB", at_most=target, beside=beside), failed
+
+
+def tick_figure(ticks, chips):
+    by_chip = {chips[name]: ticks[name] for name in sorted(ticks, key=ticks.get)}
+    beside = ", ".join(f"{chip} {count / 1e6:.2f}" for chip, count in by_chip.items())
+    longest = max(ticks.values()) / 1e6
+    return Figure("longest tick", longest, "million x86 instructions", at_most=1, beside=beside)
+
+
+def quick(name, *words):
+    every_option, frozen = "defaults" not in words, "frozen" in words
+    with Rig(name, every_option=every_option, frozen=frozen) as rig:
+        if "tick" in words:
+            print("longest tick:", max(rig.tick_instructions()), "instructions")
+            return
+        figure, failed = heap_figure(rig, every_option, frozen, 1)
+    print(f"{figure} (in an hour)\nWith 1 KiB less: {failed.failure}\n{failed.printed}")
+
+
+if __name__ == "__main__":
+    quick(*sys.argv[1:])

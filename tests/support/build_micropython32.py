@@ -97,7 +97,8 @@ def _write_variant(source):
     variant.mkdir(exist_ok=True)
     files = [path for pattern in _ESP32_SOURCES for path in source.glob(pattern)]
     names = {name for path in files for name in re.findall(r"\bMP_QSTR_(\w+)", path.read_text())}
-    lines = [f"Q({name})\n" for name in sorted(names)]
+    # C spells "/lib" as _slash_lib. Added as that, it would replace "/lib" in frozen code.
+    lines = [f"Q({name})\n" for name in sorted(names) if "_slash_" not in name]
     (variant / "names.h").write_text("".join(lines))
     (variant / "mpconfigvariant.h").write_text(_HEADER)
     (variant / "mpconfigvariant.mk").write_text(_MAKEFILE)

@@ -32,19 +32,19 @@ class MakersDevice(Device):
 
     def __init__(
         self,
-        plan: dict[str, Any],
+        settings: dict[str, Any],
         load: Load,
         emit: Callable[[Message], None],
         build: Build,
         switchings: list[tuple[int, bool]],
     ) -> None:
-        super().__init__(plan, iter(load), MemoryFiles(), emit)
+        super().__init__(settings, iter(load), MemoryFiles(), emit)
         self._build = build
         self._switchings = switchings
         self._on = True
 
     def _boot(self) -> Agent:
-        name = self._plan["id"]
+        name = self._settings["id"]
         self._firmware = self._build(name, self._read, self, self, self)
         agent = getattr(self._firmware, "agent", self._firmware)
         if not (isinstance(agent, Agent) and hasattr(self._firmware, "poll")):
@@ -63,6 +63,6 @@ class MakersDevice(Device):
         return _POLL_MS
 
     def connect(self, will_topic: str, will: bytes, idle: Callable[[], None]) -> None:
-        if will_topic != wire.topic(name := self._plan["id"], wire.STATUS):
+        if will_topic != wire.topic(name := self._settings["id"], wire.STATUS):
             raise WattletError(f"the Agent must take the id that build is given, here {name!r}")
         super().connect(will_topic, will, idle)

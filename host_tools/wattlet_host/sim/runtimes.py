@@ -35,18 +35,18 @@ _IN_MEMORY = "/dev/shm"  # a device rewrites its checkpoint thousands of times a
 class OnCPython:
     def __init__(
         self,
-        plan: dict[str, Any],
+        settings: dict[str, Any],
         load: Load,
         build: Build | None,
         switchings: list[tuple[int, bool]],
     ) -> None:
         self._outbox: list[Message] = []
         self._device = (
-            MakersDevice(plan, load, self._outbox.append, build, switchings)
+            MakersDevice(settings, load, self._outbox.append, build, switchings)
             if build
-            else Device(plan, iter(load), MemoryFiles(), self._outbox.append)
+            else Device(settings, iter(load), MemoryFiles(), self._outbox.append)
         )
-        self._link = plan["broker"] and Link(*plan["broker"])
+        self._link = settings["broker"] and Link(*settings["broker"])
 
     def obey(
         self, order: tuple[int, ...], inbox: list[Message]
@@ -73,13 +73,17 @@ def compile_rig(folder: Path) -> None:
 class OnMicroPython:
     """`compiled` is a folder that `compile_rig` has filled."""
 
-    def __init__(self, plan: dict[str, Any], load: Load, compiled: Path, heap: int | None) -> None:
+    def __init__(
+        self, settings: dict[str, Any], load: Load, compiled: Path, heap: int | None
+    ) -> None:
         self._load = load
         self._limited = bool(heap)
         scratch = _IN_MEMORY if os.access(_IN_MEMORY, os.W_OK) else None
         self._flash = tempfile.TemporaryDirectory(dir=scratch)
         flash = Path(self._flash.name)
-        (flash / "plan.json").write_text(json.dumps(plan, ensure_ascii=False), encoding="utf-8")
+        (flash / "settings.json").write_text(
+            json.dumps(settings, ensure_ascii=False), encoding="utf-8"
+        )
         load.rows().astype("<i8").tofile(compiled / "samples")
         (flash / "samples").symlink_to(compiled / "samples")
         (compiled / "replay.py").write_text(_SCRIPT)

@@ -10,15 +10,15 @@ from .world import SOFT_RESET
 
 
 def main() -> None:
-    """Its arguments are the file of its plan, and the descriptors for orders and reports."""
+    """Its arguments are the file of its setup, and the descriptors for orders and reports."""
     with open(sys.argv[-3]) as file:
-        plan = eval(file.read())
+        setup = eval(file.read())
     orders, reports = open(int(sys.argv[-2]), "rb"), open(int(sys.argv[-1]), "w")  # noqa: SIM115
-    world = LiveWorld(plan, orders, reports)
+    world = LiveWorld(setup, orders, reports)
     modules.install()
     modules.install_network()
     __import__("umqtt.simple")  # a board has it frozen; here it must load before the flash mounts
-    Flash(plan["flash"], plan["flash_start"]).mount()
+    Flash(setup["flash"], setup["flash_start"]).mount()
     if world.reset_cause == SOFT_RESET:
         print("MPY: soft reboot")
     else:

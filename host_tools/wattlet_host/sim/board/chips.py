@@ -9,12 +9,25 @@ import struct
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any, Literal
 
     Spec = dict[str, Any]
 
 
 _MOST_UNREAD = 8_192  # more than any UART's buffer
+
+_THREE_PHASES = (
+    "0-0:1.0.0(260921161400S)\r\n1-0:2.8.2(000000.000*kWh)\r\n0-0:96.14.0(0001)\r\n"
+    "0-0:96.7.21(00010)\r\n0-0:96.7.9(00003)\r\n"
+    "1-0:99.97.0(1)(0-0:96.7.19)(250326095015W)(0000002014*s)\r\n"
+    "1-0:32.32.0(00009)\r\n1-0:52.32.0(00007)\r\n1-0:72.32.0(00008)\r\n"
+    "1-0:32.36.0(00001)\r\n1-0:52.36.0(00001)\r\n1-0:72.36.0(00001)\r\n0-0:96.13.0()\r\n"
+    "1-0:52.7.0(231.2*V)\r\n1-0:72.7.0(229.4*V)\r\n"
+    "1-0:31.7.0(002*A)\r\n1-0:51.7.0(001*A)\r\n1-0:71.7.0(001*A)\r\n"
+    "1-0:21.7.0(00.400*kW)\r\n1-0:41.7.0(00.300*kW)\r\n1-0:61.7.0(00.300*kW)\r\n"
+    "1-0:22.7.0(00.000*kW)\r\n1-0:42.7.0(00.000*kW)\r\n1-0:62.7.0(00.000*kW)\r\n"
+)
 
 
 def crc16(data: bytes, crc: int) -> int:
@@ -85,6 +98,7 @@ class BL0942(Chip):
     resolution_j = 419430.4 / 596
     wraps = resets = True
     first = (1 << 24) - 20
+    counts_per_volt = 15187  # this depends on the board's divider
 
     def reset(self) -> None:
         super().reset()
@@ -95,7 +109,7 @@ class BL0942(Chip):
             watts = self.watts[0] * self.error
             numbers = (
                 self.amps() * 251213,
-                self.volts * 15187,
+                self.volts * self.counts_per_volt,
                 0,
                 round(watts * 596) if abs(watts) > 0.5 else -2,
                 self.first + self.counts(self.imported_uj + self.exported_uj),
@@ -185,6 +199,7 @@ class P1(Chip):
     resets = own_supply = True
     first = 1_581_123
     identity = 4530303434
+    three_phase = False  # with all that such a meter sends, a telegram has about 900 bytes
     _ms = _seconds = _litres = 0
 
     def reset(self) -> None:
@@ -218,7 +233,7 @@ class P1(Chip):
             f"1-0:1.7.0({kilo(max(0, self.watts[0]))[4:]}*kW)",
             f"1-0:2.7.0({kilo(max(0, -self.watts[0]))[4:]}*kW)",
             f"1-0:32.7.0({self.volts:.1f}*V)",
-            "0-1:24.1.0(003)",
+            (_THREE_PHASES if self.three_phase else "") + "0-1:24.1.0(003)",
             f"0-1:24.2.1({(self._seconds - 1) // 60:012}W)({kilo(500 + self._litres)}*m3)",
             "!",
         )
@@ -351,10 +366,17 @@ class S0(Chip):
             self.edges = [[20, 0], [2, 1]]  # interference
 
 
-EMULATORS: "dict[str, type[Chip]]" = {
+def _c1219(spec: "Spec") -> Chip:
+    from .c1219 import C1219  # it is large, and few boards need it
+
+    return C1219(spec)
+
+
+EMULATORS: "dict[str, Callable[[Spec], Chip]]" = {
     "ade7953": ADE7953,
     "bl0937": Pulsed,
     "bl0942": BL0942,
+    "c1219": _c1219,
     "cse7766": CSE7766,
     "dsmr": P1,
     "hlw8012": Pulsed,

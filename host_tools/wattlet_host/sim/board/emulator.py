@@ -70,8 +70,8 @@ class Emulator(ExitStack):
             start = stack.enter_context(image.claimed(self._flash, self._flash_kb))
             self._folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
             process.compile_into(self._folder)
-            self._plan = {"board": self.board, "unix_s": int(time.time()), "flash_start": start}
-            self._plan["flash"] = str(self._flash.resolve())
+            self._setup = {"board": self.board, "unix_s": int(time.time()), "flash_start": start}
+            self._setup["flash"] = str(self._flash.resolve())
             self._serial = SerialPort()
             stack.callback(self._serial.close)
             self.port = self._serial.name
@@ -116,8 +116,8 @@ class Emulator(ExitStack):
         self.call("halt", cause, why)
 
     def _start(self, cause: int, off_ms: int) -> None:
-        plan = {"world": self.world, "chips": self._chips, "cause": cause, "off_ms": off_ms}
-        self._process = process.Process(self._command, self._folder, self._plan | plan)
+        setup = {"world": self.world, "chips": self._chips, "cause": cause, "off_ms": off_ms}
+        self._process = process.Process(self._command, self._folder, self._setup | setup)
         self._heard_s = time.monotonic()
         self._ctrl_c = self._started = False
 

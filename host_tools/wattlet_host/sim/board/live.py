@@ -31,8 +31,8 @@ def _state_of(thing: object) -> "dict[str, Any]":
 
 
 class LiveWorld(World):
-    def __init__(self, plan: "dict[str, Any]", orders: "Any", reports: "Any") -> None:
-        super().__init__(plan["board"], (), plan["unix_s"])
+    def __init__(self, setup: "dict[str, Any]", orders: "Any", reports: "Any") -> None:
+        super().__init__(setup["board"], (), setup["unix_s"])
         self.most_history = 0
         self.speed = 1
         self.hurry_until_ms = 0
@@ -44,12 +44,12 @@ class LiveWorld(World):
         self._poller.register(self._keyboard, select.POLLIN)
         self._typed = self._order = b""
         self._at_prompt = False
-        for name, value in plan["world"].items():
+        for name, value in setup["world"].items():
             setattr(self, name, value)
-        for chip, state in zip(self.chips, plan["chips"]):  # noqa: B905
+        for chip, state in zip(self.chips, setup["chips"]):  # noqa: B905
             for name, value in state.items():
                 setattr(chip, name, value)
-        self.restart(plan["cause"], plan["off_ms"])
+        self.restart(setup["cause"], setup["off_ms"])
         self._ahead_us = 0  # of real time
         self._paced_ms, self._paced_us = self.ms, time.ticks_us()
         self.remember()

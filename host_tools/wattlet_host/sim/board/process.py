@@ -29,8 +29,8 @@ def compile_into(folder: Path) -> None:
 class Process:
     """`folder` is one that `compile_into` has filled. `command` starts the interpreter."""
 
-    def __init__(self, command: list[str], folder: Path, plan: dict[str, Any]) -> None:
-        (folder / "plan").write_text(ascii(plan))
+    def __init__(self, command: list[str], folder: Path, setup: dict[str, Any]) -> None:
+        (folder / "setup").write_text(ascii(setup))
         keys_there, self._keys = os.pipe()
         orders_there, self._orders = os.pipe()
         self.reports, reports_there = os.pipe()
@@ -40,7 +40,7 @@ class Process:
         # A real umqtt.simple on MICROPYPATH comes before the stand-in.
         path = [str(folder), os.environ.get("MICROPYPATH"), str(LIBRARY), ".frozen"]
         self._process = subprocess.Popen(
-            [*command, "-c", _START, str(folder / "plan"), str(orders_there), str(reports_there)],
+            [*command, "-c", _START, str(folder / "setup"), str(orders_there), str(reports_there)],
             stdin=keys_there,
             stdout=printed_there,
             stderr=printed_there,

@@ -63,6 +63,8 @@ class World:
             feeds = [n for n, relay in enumerate(self.relays) if relay.get("meter", n) == meter]
             index = int(second or spec.get("input") == "b")
             self._inputs.append((self.chips[-1], index, feeds[0] if feeds else None))
+        if "Athom" in board.get("name", ""):  # from its maker's configuration, for a BL0942
+            self.chip("counts_per_volt", 15873)
         self._pulsing = [chip for chip in self.chips if isinstance(chip, S0)]
         self.mains = self.chips[0].volts
         self.events = list(events)

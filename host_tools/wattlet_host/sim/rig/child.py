@@ -23,16 +23,16 @@ SILENT = -(1 << 60)  # in the file of samples, which are pairs of 64-bit integer
 
 
 def main(folder: str, skip: str) -> None:
-    with open(folder + "/plan.json") as file:
-        plan = json.load(file)
+    with open(folder + "/settings.json") as file:
+        settings = json.load(file)
     samples = _samples(folder + "/samples", int(skip))
-    device = Device(plan, samples, Directory(folder, sync=False), _emit)
-    if plan["broker"]:
+    device = Device(settings, samples, Directory(folder, sync=False), _emit)
+    if settings["broker"]:
         from wattlet.ports.umqtt_link import Link
 
         from .carrier import carry
 
-        link = Link(*plan["broker"])
+        link = Link(*settings["broker"])
     read = sys.stdin.buffer.read
     while head := read(64):
         order = struct.unpack(ORDER, head)

@@ -25,20 +25,20 @@ class PowerCut(BaseException):
 class Device:
     """It is its agent's clock, link and files.
 
-    `plan` has the device's `id`, `rated_w`, `export`, and the options of its `agent`.
+    `settings` has the device's `id`, `rated_w`, `export`, and the options of its `agent`.
     `samples` are Unix milliseconds, each with milliwatts or None. What the agent does with its
     link goes to `emit`.
     """
 
     def __init__(
         self,
-        plan: "dict[str, Any]",
+        settings: "dict[str, Any]",
         samples: "Iterator[tuple[int, int | None]]",
         files: "Files",
         emit: "Callable[[Message], None]",
     ) -> None:
         self.list, self.size, self.read = files.list, files.size, files.read
-        self._plan = plan
+        self._settings = settings
         self._samples = samples
         self._sample = next(samples)
         self._files = files
@@ -87,19 +87,23 @@ class Device:
         return (self._now, -1 if backlog is None else backlog) + self._watch() + (self._falls,)
 
     def _boot(self) -> Agent:
-        plan = self._plan
+        settings = self._settings
         meter = PowerMeter(
-            lambda: self._mw, plan["rated_w"], export=plan["export"], silence_ms=0, hold_ms=HOLD_MS
+            lambda: self._mw,
+            settings["rated_w"],
+            export=settings["export"],
+            silence_ms=0,
+            hold_ms=HOLD_MS,
         )
         return Agent(
-            plan["id"],
+            settings["id"],
             [meter],
             self,
             self,
             self,
             boot_cause=CAUSE_POWER_ON,
             entropy=lambda size: bytes(self._below(256) for _ in range(size)),
-            **plan["agent"],
+            **settings["agent"],
         )
 
     def _poll(self) -> int:
