@@ -7,8 +7,8 @@ before the firmware starts is taken off. Its garbage is not, so the figure errs 
 After the first two minutes, ticks, sleeps and the meter's frames come ten times less often than on
 a board. Checkpoints, messages and intervals keep their pace. `STRIDE=1` leaves nothing out.
 
-`python -m tests.bench.bench_boards BOARD [defaults] [frozen]` runs an hour in place of the day,
-and shows where the next smaller heap ran out.
+`python -m tests.bench.bench_boards BOARD [defaults] [frozen] [release] [tick]` measures one board,
+for an hour in place of the day. It shows what is loaded, and where a smaller heap ran out.
 """
 
 import os
@@ -38,15 +38,15 @@ def figures():
         cases = [(name, True) for name in names] + [(SMALLEST, False)] * (SMALLEST in names)
         for name, every_option in cases:
             with Rig(name, every_option=every_option, frozen=frozen) as rig:
-                if every_option and not frozen:
-                    ticks[name] = max(rig.tick_instructions())
+                if chips[name] not in ticks:
+                    ticks[chips[name]] = max(rig.tick_instructions())
                 yield heap_figure(rig, every_option, frozen, HOURS)[0]
         if not frozen:
-            yield tick_figure(ticks, chips)
+            yield tick_figure(ticks)
 
 
 def heap_figure(rig, every_option, frozen, hours):
-    """Also gives the last run that failed. A heap that is too small fails soon, so it counts up."""
+    """With its run, and the last that failed. Too small a heap fails soon, so it counts up."""
     rig.fill_ring()
     failed = roomy = rig.live(ROOMY_KIB, 0.5, STRIDE)
     assert not roomy.failure, f"{rig.name}: {roomy.failure}\n{roomy.printed}"
@@ -59,24 +59,25 @@ def heap_figure(rig, every_option, frozen, hours):
     title = f"least 32-bit heap when frozen, {case}" if frozen else f"least 32-bit heap, {case}"
     beside = f"it holds {run.held / 1024:.1f}; the emulator's {share:.1f} is taken off"
     target = None if frozen else 96 if every_option else 84
-    return Figure(title, kib, "KiB", at_most=target, beside=beside), failed
+    return Figure(title, kib, "KiB", at_most=target, beside=beside), run, failed
 
 
-def tick_figure(ticks, chips):
-    by_chip = {chips[name]: ticks[name] for name in sorted(ticks, key=ticks.get)}
-    beside = ", ".join(f"{chip} {count / 1e6:.2f}" for chip, count in by_chip.items())
+def tick_figure(ticks):
+    beside = ", ".join(f"{chip} {count / 1e6:.2f}" for chip, count in sorted(ticks.items()))
     longest = max(ticks.values()) / 1e6
     return Figure("longest tick", longest, "million x86 instructions", at_most=1, beside=beside)
 
 
 def quick(name, *words):
     every_option, frozen = "defaults" not in words, "frozen" in words
-    with Rig(name, every_option=every_option, frozen=frozen) as rig:
+    with Rig(name, every_option=every_option, frozen=frozen, old="release" in words) as rig:
         if "tick" in words:
             print("longest tick:", max(rig.tick_instructions()), "instructions")
             return
-        figure, failed = heap_figure(rig, every_option, frozen, 1)
-    print(f"{figure} (in an hour)\nWith 1 KiB less: {failed.failure}\n{failed.printed}")
+        figure, run, failed = heap_figure(rig, every_option, frozen, 1)
+    print(
+        f"{figure} (in an hour)\n{run.printed}\nWith 1 KiB less: {failed.failure}\n{failed.printed}"
+    )
 
 
 if __name__ == "__main__":

@@ -17,9 +17,9 @@ from wattlet_host.sim.board import process
 
 PACKAGE = "emulated_board"
 SCRIPT = Path(__file__).with_name("board_script.py")
-# Names in stock firmware's frozen modules and in its `network`, which this build lacks.
+# Names that stock firmware has in ROM, and this build has not.
 STOCK = {"Counter", "filter_ns", "NeoPixel", "neopixel", "ntptime", "settime", "host", "ssl"}
-STOCK |= {"network", "hostname"}
+STOCK |= {"network", "hostname", "reset_cause", "unique_id", "reset", "soft_reset", "freq"}
 KEPT_PROGRAMS = 6
 
 

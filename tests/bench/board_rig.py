@@ -15,7 +15,7 @@ from click.testing import CliRunner
 from tests.bench import board_interpreter
 from tests.bench.board_broker import Broker
 from tests.support import micropython, needs
-from tests.support.board.emulated import Board, wiring
+from tests.support.board.emulated import Board, last_release, wiring
 from wattlet import journal
 from wattlet.flash import Flash
 from wattlet.ports.files import Directory
@@ -32,6 +32,11 @@ NO_MAINS = ("ina219", "ina226", "pulse", "runtime")
 NO_WIFI = (0, "set", "wifi", False)
 
 
+def _wattlet(*arguments):
+    done = CliRunner().invoke(main, arguments, catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+
+
 @dataclass
 class Run:
     share: int = 0  # bytes that the emulator holds
@@ -41,7 +46,8 @@ class Run:
 
 
 class Rig(ExitStack):
-    def __init__(self, name, *, every_option, frozen=False):
+    def __init__(self, name, *, every_option, frozen=False, old=False):
+        """With `old`, the last release is deployed."""
         super().__init__()
         self.name = name
         self.board = wiring(name)
@@ -49,6 +55,7 @@ class Rig(ExitStack):
         self._program = board_interpreter.program(needs.ROOT / "firmware" if frozen else None)
         self._unix_s = (int(time.time()) // 86_400 + 1) * 86_400 + 600
         self._ring_cells = 0
+        self._old = old
 
     def __enter__(self):
         self._folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
@@ -65,8 +72,7 @@ class Rig(ExitStack):
             options += ["--power-quality", "230"] if chips.difference(NO_MAINS) else []
         with Board(self._folder, self.name, command=[str(self._program)], wifi=False) as board:
             arguments = ["deploy", "--port", board.port, "--wait", 0, *options]
-            done = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
-            assert done.exit_code == 0, done.output
+            (last_release if self._old else _wattlet)(*map(str, arguments))
         return self
 
     def fill_ring(self):
@@ -113,12 +119,12 @@ class Rig(ExitStack):
         counts = self._folder / "callgrind.out"
         wrapper = [needs.tool("valgrind"), "-q", "--tool=callgrind", "--combine-dumps=yes"]
         wrapper += ["--zero-before=mp_math_erf", "--dump-before=mp_math_erfc"]
-        wrapper += ["--dump-line=no", f"--callgrind-out-file={counts}"]
+        wrapper += [f"--callgrind-out-file={counts}"]
         events = [NO_WIFI, (0, "vary", 80), (4_000, "mark_ticks"), *self._switch_on()]
-        events += [(15_000, "load", self.board["meter"][0]["rated"] * 1.2)]
+        events += [(8_000, "load", self.board["meter"][0]["rated"] * 1.2)]
         image = shutil.copy(self._image, self._folder / "run.img")
         # In this much heap, the emulator's garbage causes no collection inside a tick.
-        run = self._run(image, 32 * 1024, 20_000, events, wrapper)
+        run = self._run(image, 4 * 1024, 12_000, events, wrapper)
         assert not run.failure, run.printed
         found = re.findall(r"^summary: (\d+)", counts.read_text(), re.MULTILINE)
         return list(map(int, found[:-1]))  # the last is from the final tick to the end
@@ -131,7 +137,7 @@ class Rig(ExitStack):
 
     def _run(self, image, heap_kib, end_ms, events, wrapper=()):
         setup = {"board": self.board, "flash": str(image), "unix_s": self._unix_s}
-        setup |= {"events": events, "end_ms": end_ms}
+        setup |= {"events": events, "end_ms": end_ms, "strict": not self._old}
         (self._folder / "setup").write_text(board_interpreter.with_private_names(ascii(setup)))
         command = [*wrapper, self._program, "-X", f"heapsize={round(heap_kib * 1024)}"]
         command += ["-c", board_interpreter.start_code(), self._folder / "setup"]

@@ -16,6 +16,8 @@ for name in os.listdir(sys.argv[2]):
         segments[name] = file.read()
 World({"meter": [{"chip": "runtime"}]})
 Flash(sys.argv[1]).mount()
+if "journal" not in os.listdir(DATA):
+    os.mkdir(DATA + "journal")
 for folder, start in (("journal/", ""), ("state/", "m")):
     for name in os.listdir(DATA + folder):
         if name.startswith(start):

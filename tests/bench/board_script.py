@@ -8,6 +8,8 @@ import gc
 import math
 import sys
 
+import micropython
+
 from . import modules
 from .flash import Flash
 from .world import World
@@ -25,7 +27,10 @@ class Day(World):
         self.advance(ms * self.stride)
         if self.ms >= self.end_ms:
             gc.collect()
-            print("HELD", gc.mem_alloc())
+            held = gc.mem_alloc()
+            micropython.qstr_info()
+            print(*sorted(name[8:] for name in sys.modules if name.startswith("wattlet.")))
+            print("HELD", held)
             raise SystemExit
 
     def halt(self, cause, why):
@@ -72,6 +77,7 @@ def prepare():
         setup = eval(file.read())
     world = Day(setup["board"], setup["events"], setup["unix_s"])
     world.most_history = 0
+    world.strict = setup["strict"]
     world.end_ms = setup["end_ms"]
     world.chip("three_phase", True)
     modules.install()

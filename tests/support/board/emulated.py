@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+from tests.bench import release
 from tests.support import micropython, needs
 from tests.support.servers import wait_for
 from wattlet_host.deploy import boards
@@ -13,6 +14,14 @@ def wiring(name, *changes):
     if any(meter["chip"] == "runtime" for meter in boards.load(name).parts("meter")):
         changes = ("meter.rated_w=2000", *changes)
     return boards.load(name, changes).for_device()
+
+
+def last_release(*arguments):
+    """Its `wattlet` command. Its firmware needs a board that is not `strict`."""
+    command = [sys.executable, "-m", "wattlet_host", *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, **release.options())
+    assert done.returncode == 0, done.stderr
+    return done
 
 
 class Board(Emulator):
