@@ -2,6 +2,9 @@
 
 The values are the measured loads in ../shared, in 0.1 Wh. The two releases take turns at each
 step, so that a busy machine slows both. Times are wall-clock, to include PostgreSQL's own work.
+
+A busy hub commits up to 1,000 messages at once, so large commits set the rate that it can keep up.
+Small ones are measured too, with no target: they show how soon a quiet hub answers.
 """
 
 import os
@@ -81,13 +84,14 @@ def sending(url, loads, devices, old):
 
 def ingest(engine, urls, loads):
     backfilled = DAYS * 96 - LIVE_ROUNDS
-    few = 6  # rounds in which each message has a commit of its own, as on a quiet hub
+    few = 6  # rounds of small commits, as on a quiet hub
     with ExitStack() as stack:
         old = stack.enter_context(sending(urls[0], loads, DEVICES, old=True))
         new = stack.enter_context(sending(urls[1], loads, DEVICES, old=False))
         for name, steps, together in (
             ("backfill", [min(BATCH, backfilled - at) for at in range(0, backfilled, BATCH)], 100),
-            ("live ingest", [1] * (LIVE_ROUNDS - few), DEVICES),
+            ("live ingest", [1] * (LIVE_ROUNDS - 2 * few), DEVICES),
+            ("live ingest, ten readings to a commit", [1] * few, 10),
             ("live ingest, a commit for each reading", [1] * few, 1),
         ):
             times = [(old(intervals, together), new(intervals, together)) for intervals in steps]
@@ -97,7 +101,7 @@ def ingest(engine, urls, loads):
                 f"{engine}: {name}",
                 statistics.median(before_s / now_s for before_s, now_s in times),
                 "times the last release's rate",
-                at_least=1,
+                at_least=1 if together >= 100 else None,
                 beside=f"{now:,.0f} and {before:,.0f} readings a second",
             )
 

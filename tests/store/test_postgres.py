@@ -2,6 +2,7 @@
 
 import socket
 from contextlib import suppress
+from typing import NamedTuple
 
 import pytest
 
@@ -51,3 +52,14 @@ def test_each_end_gives_up_on_a_machine_that_has_vanished():
             assert ours.getsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT) == 30_000
         assert store.db.value("SHOW tcp_keepalives_idle") == "10"
         assert store.db.value("SHOW tcp_user_timeout") == "30000"
+
+
+def test_many_rows_are_looked_up_by_index_and_their_text_stays_text():
+    class Given(NamedTuple):
+        name: str
+
+    names = ["a'; DROP TABLE device; --", '{"b", NULL}\\', "100%s ☕", "NULL"]
+    select = "SELECT name, current_setting('enable_hashjoin') FROM {given}"
+    with open_store(shared_postgres().database()) as store, store.db.transaction():
+        assert store.db.rows_for(select, list(map(Given, names))) == [(n, "off") for n in names]
+        assert store.db.value("SHOW enable_hashjoin") == "on"

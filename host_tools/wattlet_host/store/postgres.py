@@ -30,8 +30,9 @@ _CLIENT = {
 }
 _SESSION = (
     "SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 5;"
-    " SET tcp_keepalives_count = 4; SET tcp_user_timeout = 30000"
+    " SET tcp_keepalives_count = 4; SET tcp_user_timeout = 30000; SET jit = off"
 )
+_JOINS = "SET LOCAL enable_hashjoin = {0}; SET LOCAL enable_mergejoin = {0}"
 
 
 class Postgres(Database):
@@ -124,8 +125,7 @@ class Postgres(Database):
         if len(given) == 1:
             return connection.execute(_with_given(sql, type(given[0]), one=True), given[0])
         columns = [_array(column) for column in zip(*given, strict=True)]
-        # Never prepared: a plan that was made while a table was small would go on scanning it.
-        return connection.execute(_with_given(sql, type(given[0])), columns, prepare=False)
+        return _by_index(connection, _with_given(sql, type(given[0])), columns)
 
     def _update_each(
         self, connection: Any, sql: str, rows: Sequence[Mapping[str, Any]]
@@ -135,7 +135,7 @@ class Postgres(Database):
         names = tuple(rows[0])
         columns = [_array([row[name] for row in rows]) for name in names]
         sql = _for_all(sql, names, tuple(map(type, rows[0].values())))
-        found = connection.execute(sql, columns, prepare=False).fetchall()
+        found = _by_index(connection, sql, columns).fetchall()
         changed = {number for (number,) in found}
         return [number in changed for number in range(1, len(rows) + 1)]
 
@@ -154,6 +154,18 @@ class Postgres(Database):
         with selectors.SelectSelector() if os.name == "nt" else selectors.PollSelector() as waiting:
             waiting.register(connection.fileno(), selectors.EVENT_READ)
             return not waiting.select(0)
+
+
+def _by_index(connection: Any, sql: str, columns: Sequence[object]) -> Any:
+    """Run a statement that looks up each of the given rows, in one round trip.
+
+    Left to choose, PostgreSQL often reads the whole table instead, which grows without end.
+    """
+    cursor = psycopg.ClientCursor(connection)
+    cursor.execute(f"{_JOINS.format('off')}; {sql}; {_JOINS.format('DEFAULT')}", columns)
+    cursor.nextset()
+    cursor.nextset()  # past the results of the two settings
+    return cursor
 
 
 @functools.lru_cache(maxsize=512)
