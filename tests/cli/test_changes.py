@@ -77,7 +77,8 @@ def a_day_on(monkeypatch):
 def test_a_revoked_meter_is_not_added_to_its_own_sub_meters(hub, a_day_on):
     hub("device", "revoke", "mains")
     hub("device", "add", "mains2")
-    assert "warning" not in hub.set(FILE.replace("mains", "mains2")).stderr
+    told = hub.set(FILE.replace("mains", "mains2")).stderr
+    assert "stays the meter of site until mains2 begins" in told and MAY not in told
     assert hub.kwh() == [48, 48] and [bill.coverage for bill in hub.bills()] == [1, 1]
     a_day_on()
     hub.send("mains2", NOW - DAY, [2_500] * 192)  # both ran for a day
@@ -199,6 +200,7 @@ def test_a_retired_device_keeps_its_past_and_a_deleted_one_does_not(hub):
     assert "--yes" in hub("device", "delete", "fridge", status=1).stderr
     assert "kitchen" in hub("device", "delete", "fridge", "--yes").stderr
     assert hub.kwh("kitchen") == [None, None] and hub.exported() == [96]
+    assert "cannot be undone" in hub("facility", "undo", 3, status=1).stderr
     hub("device", "add", "fridge")
     assert "retired" not in hub("device", "list").stdout
 

@@ -180,10 +180,12 @@ def test_an_owner_manages_a_device_by_keyboard_alone(page, live, expect):
 
     press(page.get_by_role("link", name="Go to the device"))
     write("Label", "Old range")
-    tab_to(page, page.locator("[name=place]"))
-    page.keyboard.type("Kitchen")
     press(page.get_by_role("button", name="Save"))
     expect(page.locator("h1")).to_have_text("Old range")
+    press(page.get_by_text("Move it"))
+    tab_to(page, page.locator("[name=place]"))
+    page.keyboard.type("Kitchen")
+    press(page.get_by_role("button", name="Move", exact=True))
     expect(page.locator(".trail a")).to_have_text(["Mill House", "Kitchen"])
 
     press(page.get_by_text("Revoke it"))

@@ -179,7 +179,7 @@ def scale(store: "Store", name: str, factor: str, start: str | None, end: str | 
 @change_options
 @options.with_store()
 def accept(store: "Store", name: str, start: str | None, end: str | None) -> None:
-    """Count readings that were left out as impossible for their rating.
+    """Count readings that were left out as impossible.
 
     NAME is a device or DEVICE.METER. By default, all that are left out now are accepted.
     """

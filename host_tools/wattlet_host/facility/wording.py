@@ -59,6 +59,8 @@ def describe_change(change: Change, zone: tzinfo) -> str:
         "replace": f"replace {target} by {change.value}",
         "scale": f"scale {target} by {change.value}",
     }.get(change.kind, f"{change.kind} {target}")
+    if change.kind == "delete":
+        return what
     if change.end != END_OF_TIME:
         return f"{what} from {local(change.start, zone)} until {local(change.end, zone)}"
     return f"{what} from {local(change.start, zone)}" if change.start else f"{what} for all history"

@@ -1,6 +1,7 @@
 """The log of changes to a facility's books: its files, moves, replacements and corrections.
 
-A change is never edited. Undoing one marks it, and it then has no effect.
+A change is never edited. Undoing one marks it, and it then has no effect. A `delete` only
+records who deleted a device, and cannot be undone.
 
 | Kind    | `value` is                                              |
 |---------|---------------------------------------------------------|
@@ -17,7 +18,7 @@ from .database import Database
 from .readings import END_OF_TIME
 
 CorrectionKind = Literal["void", "scale", "accept"]
-Kind = Literal["file", "move", "replace", "retire"] | CorrectionKind
+Kind = Literal["file", "move", "replace", "retire", "delete"] | CorrectionKind
 CORRECTIONS = ("void", "scale", "accept")
 
 _SELECT = f"""

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ...store import Store
 
 
-MOSQUITTO_COMMAND = "mosquitto.1.command"  # the setting that tells how its files were last written
+MOSQUITTO_COMMAND = "mosquitto.1.command"  # the setting with the command that last wrote its files
 
 
 _action = click.argument("action", type=click.Choice(["read", "switch"]))
@@ -22,7 +22,10 @@ _action = click.argument("action", type=click.Choice(["read", "switch"]))
 @click.argument("name")
 @options.with_store()
 def rotate(store: "Store", name: str) -> None:
-    """Replace a password, or lift a revocation. Prints NAME:PASSWORD, once."""
+    """Give it a new password. Prints NAME:PASSWORD, once.
+
+    This also lifts a revocation.
+    """
     with changing_accounts(store, name):
         click.echo(f"{name}:{store.accounts.rotate(name)}")
 
@@ -31,7 +34,7 @@ def rotate(store: "Store", name: str) -> None:
 @click.argument("name")
 @options.with_store()
 def revoke(store: "Store", name: str) -> None:
-    """Shut it out. Stored readings stay."""
+    """Revoke its password. A device's readings are kept."""
     with changing_accounts(store, name):
         store.accounts.revoke(name)
 
@@ -42,7 +45,10 @@ def revoke(store: "Store", name: str) -> None:
 @click.argument("target")
 @options.with_store()
 def grant(store: "Store", name: str, action: Literal["read", "switch"], target: str) -> None:
-    """Let it read or switch TARGET: a device, '*' for all, or _facility or _provider to read."""
+    """Allow it to read or to switch TARGET.
+
+    TARGET is a device, or '*' for every device. To read, it may also be _facility or _provider.
+    """
     with changing_accounts(store, name):
         store.accounts.grant(name, action, target)
 
@@ -60,7 +66,7 @@ def ungrant(store: "Store", name: str, action: Literal["read", "switch"], target
 
 @contextmanager
 def changing_accounts(store: "Store", name: str | None = None) -> Iterator[None]:
-    """A change to the broker's accounts; to `name`'s alone if it is of the kind that was typed."""
+    """Wraps a change to the broker's accounts. `name` must be of the kind that was typed."""
     parent = click.get_current_context().parent
     if name and parent and (account := store.accounts.find(name)):
         kind = "device" if account.kind == "device" else "client"

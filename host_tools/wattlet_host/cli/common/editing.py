@@ -62,7 +62,10 @@ def carry_out(proposal: "Proposal") -> None:
     number, password = proposal.apply()
     if proposal.change and number:
         what = describe_change(proposal.change, zone)
-        click.echo(f"change {number}: {what}; to undo: wattlet facility undo {number}", err=True)
+        undo = (
+            "" if proposal.change.kind == "delete" else f"; to undo: wattlet facility undo {number}"
+        )
+        click.echo(f"change {number}: {what}{undo}", err=True)
         if password:
             click.echo(f"{proposal.change.value}:{password}")
 

@@ -1,6 +1,7 @@
 """Checks each kind of change to the books, and gives it as a `Proposal`."""
 
 import json
+from collections.abc import Iterator
 from decimal import Decimal
 
 from ... import tomlfile
@@ -10,8 +11,8 @@ from ...store.changes import CORRECTIONS, Change, CorrectionKind, Kind
 from ...store.devices import Device
 from ...store.readings import END_OF_TIME
 from ..calendar import LAST_TIME, QUARTER
-from ..config import editions
-from ..config.file import FILE, parse
+from ..config.editions import FormerMeter, former_meters
+from ..config.file import FILE, Config, parse
 from ..view import Facility
 from ..wording import local
 from .proposal import Proposal
@@ -55,13 +56,8 @@ class Editor:
         if later := [edition for edition in in_force if edition.start > start]:
             dates = ", ".join(local(edition.start, config.zone) for edition in later)
             proposal.cautions.append(f"this takes the place of the files dated {dates} too")
-        for old, position in self.facility.config.members.items():
-            demoted = old in config.members and position.measures > config.members[old].measures
-            if demoted and self._timeline.inventory.stopped(old):
-                proposal.cautions.append(
-                    f"{old} was the meter of {position.place}, and is now added to other devices"
-                )
-        former = editions.former_meters(in_force[first:], config)
+        former = former_meters(in_force[first:], config)
+        proposal.cautions += self._revoked_meters(config, former)
         proposal.change = self._change("file", start, value=json.dumps(former))._replace(text=text)
         return proposal
 
@@ -116,6 +112,7 @@ class Editor:
         """Delete a device with all its readings. This alone cannot be undone."""
         self._device(name)
         own = [change for change in self._timeline.changes if change.device == name]
+        own = [change for change in own if change.kind != "delete"]
         if any(change.kind == "replace" for change in own):  # its successor stands where it did
             own = [change for change in own if change.kind in (*CORRECTIONS, "retire")]
 
@@ -123,8 +120,7 @@ class Editor:
             self._store.accounts.remove(name)
             self._store.devices.delete(name)
 
-        as_if = self._change("void", 0, name)
-        return Proposal(self.facility, self._author, as_if, own, delete, recorded=False)
+        return Proposal(self.facility, self._author, self._change("delete", 0, name), own, delete)
 
     def correct(
         self,
@@ -172,10 +168,25 @@ class Editor:
             raise UnknownChangeError(f"there is no change {number}; {hint}")
         if change.undone is not None:
             raise WattletError(f"change {number} is undone already")
+        if change.kind == "delete":
+            raise WattletError("a deletion cannot be undone; only a backup has those readings")
         cautions = []
         if change.kind == "retire":
             cautions.append(f"{change.device} stays revoked until you rotate its password")
-        return Proposal(self.facility, self._author, undoes=[change], cautions=cautions)
+        author = f"{self._author} ({self._reason})" if self._reason else self._author
+        return Proposal(self.facility, author, undoes=[change], cautions=cautions)
+
+    def _revoked_meters(self, new: Config, former: dict[str, FormerMeter]) -> Iterator[str]:
+        """What becomes of the revoked meters that a new file no longer has as meters."""
+        tree = self.facility.tree
+        for name, (place, measures) in self.facility.config.members.items():
+            if not (measures and self._timeline.inventory.stopped(name)):
+                continue
+            if name in new.members and not new.members[name].measures:
+                yield f"{name} was the meter of {place}, and is now added to the other devices"
+            elif name in former and name not in tree.out_of_use and former[name].successors:
+                successors = ", ".join(former[name].successors)
+                yield f"{name} is revoked, so it stays the meter of {place} until {successors} begins"
 
     def _device(self, name: str) -> Device:
         return self._store.devices.get(name)

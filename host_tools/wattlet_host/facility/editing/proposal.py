@@ -45,7 +45,6 @@ class Proposal:
     undoes: list[Change] = field(default_factory=list)
     also: Callable[[], str | None] = lambda: None  # done with it; may give a password
     cautions: list[str] = field(default_factory=list)
-    recorded: bool = True  # False if `change` only stands for what `also` does
 
     @cached_property
     def after(self) -> Facility:
@@ -53,7 +52,10 @@ class Proposal:
         changes = self.before.timeline.changes
         kept = [change for change in changes if change not in self.undoes]
         if self.change:
-            kept.append(self.change._replace(id=max((c.id for c in changes), default=0) + 1))
+            # To the books, deleting a device is voiding all that it sent.
+            kind = "void" if self.change.kind == "delete" else self.change.kind
+            number = max((change.id for change in changes), default=0) + 1
+            kept.append(self.change._replace(kind=kind, id=number))
         return Facility(self.before.store, self.before.now, kept)
 
     @cached_property
@@ -78,7 +80,7 @@ class Proposal:
         with store.db.transaction():
             store.changes.undo((change.id for change in self.undoes), self.author, self.before.now)
             password = self.also()
-            added = store.changes.add(self.change) if self.change and self.recorded else None
+            added = store.changes.add(self.change) if self.change else None
         return Outcome(added, password)
 
     @cached_property

@@ -1,7 +1,7 @@
--- Every change to a facility's books, in the order in which they were made. changes.py describes them.
+-- Every change to a facility's books. changes.py describes them.
 CREATE TABLE facility_change (
     id {id},
-    kind TEXT NOT NULL,  -- file, move, replace, retire, void, scale or accept
+    kind TEXT NOT NULL,  -- file, move, replace, retire, delete, void, scale or accept
     applies_from BIGINT NOT NULL DEFAULT 0,  -- 0 for all history
     applies_until BIGINT,  -- only of a correction
     device TEXT NOT NULL DEFAULT '',
