@@ -21,3 +21,8 @@ def entry_id(path: str) -> str:
     """The Atom id of the resource at a path or a link, whatever its base and its owner."""
     match = re.search(r"(?:^|/)((?:UsagePoint|ReadingType|LocalTimeParameters)/.*)", path)
     return uuid.uuid5(_NAMESPACE, match[1] if match else path).urn
+
+
+def is_entry_id(atom_id: str | None, path: str) -> bool:
+    # Only a version 5 UUID can be ours. For other files, this saves the time to load OpenSSL.
+    return bool(atom_id and atom_id[23:24] == "5" and atom_id == entry_id(path))

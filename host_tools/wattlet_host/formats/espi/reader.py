@@ -37,7 +37,7 @@ from ..xml.parsing import Element, child, children, folded, line, local, text_of
 from ..xml.rows import Group, Rows
 from . import headed
 from .content import Content
-from .links import entry_id, unsegment
+from .links import entry_id, is_entry_id, unsegment
 from .resources import COST_EXPONENT
 
 _CLASSES: dict[str, Any] = {
@@ -80,7 +80,7 @@ class _Resource:
     @property
     def is_ours(self) -> bool:
         """Whether wattlet wrote it, so that its link holds the model's id."""
-        return self.atom_id == entry_id(self.path)
+        return is_entry_id(self.atom_id, self.path)
 
     @property
     def key(self) -> str | None:
