@@ -28,7 +28,7 @@ TARGETS = {
     "relays": Target([f"{FIRMWARE}/*/relay*.py"], ["tests/firmware/*/test_relay*.py"]),
     "cut-offs": Target([f"{FIRMWARE}/*/cutoff*.py"], ["tests/firmware/*/test_relay*.py"]),
     "billing": Target(
-        [f"{HOST}/facility/billing/*.py", f"{HOST}/facility/calendar.py"],
+        [f"{HOST}/facility/billing/**/*.py", f"{HOST}/facility/calendar.py"],
         ["tests/facility/billing/test_*.py", "tests/facility/test_calendar.py"],
     ),
     "access": Target(

@@ -41,8 +41,10 @@ ROUTES = {
         GET /api/v1/tree  GET /api/v1/breakdown  GET /api/v1/findings  GET /api/v1/events
         GET /api/v1/devices  GET /api/v1/devices/{name}  GET /api/v1/changes
         GET /api/v1/export?raw=true
+        GET /api/v1/prices  GET /api/v1/prices/{name}
     """,
     "owner": """
+        POST /api/v1/prices/{name}  DELETE /api/v1/prices/{name}
         POST /devices  POST /devices/{name}
         POST /devices/{name}/rotate  POST /devices/{name}/revoke
         POST /api/v1/devices  PATCH /api/v1/devices/{name}

@@ -1,9 +1,11 @@
 """Dated prices, such as a spot market's: for each named series, a price each quarter hour."""
 
+import re
 import secrets
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from ..errors import WattletError
 from .database import Database
 from .settings import Settings
 
@@ -30,6 +32,8 @@ class Prices:
 
     def put(self, series: str, prices: Mapping[int, int]) -> tuple[int, int]:
         """Returns how many were new, and how many replaced another price."""
+        if not re.fullmatch(r"\w[\w.-]{0,47}", series):
+            raise WattletError("a series of prices is named by 1 to 48 letters, digits, - _ and .")
         with self._db.transaction():
             before = self.between(series, min(prices, default=0), max(prices, default=0) + 1)
             rows = [(series, at, price) for at, price in prices.items() if before.get(at) != price]
@@ -43,9 +47,9 @@ class Prices:
         replaced = sum(start in before for _, start, _ in rows)
         return len(rows) - replaced, replaced
 
-    def between(self, series: str, start: int, end: int) -> dict[int, int]:
+    def between(self, series: str, start: int, end: int, limit: int = 2**31) -> dict[int, int]:
         sql = "SELECT start, billionths FROM price WHERE series = ? AND start >= ? AND start < ?"
-        return dict(self._db.rows(f"{sql} ORDER BY start", series, start, end))
+        return dict(self._db.rows(f"{sql} ORDER BY start LIMIT ?", series, start, end, limit))
 
     def all(self) -> list[Series]:
         sql = "SELECT series, MIN(start), MAX(start), COUNT(*) FROM price GROUP BY series"

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from tests.support.devices import FakeDevice
-from wattlet_host.facility import Facility, set_plan
+from wattlet_host.facility import Facility, set_config
 from wattlet_host.model import UsageSummary, codes, totals
 from wattlet_host.model.fields import fields_of
 from wattlet_host.store import open_store
@@ -54,7 +54,7 @@ def value(measurement):
     ],
 )
 def test_a_day_of_one_kilowatt(store, day, after, hours, cost):
-    set_plan(store, NIGHT)
+    set_config(store, NIGHT)
     load(store, day, f"{after}T12:00")
     facility = Facility(store, at(f"{after}T12:00"))
     assert facility.cost(None, *facility.day(-1)) == Decimal(cost)
@@ -67,7 +67,7 @@ def test_a_day_of_one_kilowatt(store, day, after, hours, cost):
 
 @pytest.mark.parametrize("month, after, hours", [("03", "04", 743), ("11", "12", 721)])
 def test_a_month_with_a_change_of_the_clocks(store, month, after, hours):
-    set_plan(store, HEAD + "price = 0.2\ndaily_charge = 0.5\nmonthly_charge = 3")
+    set_config(store, HEAD + "price = 0.2\ndaily_charge = 0.5\nmonthly_charge = 3")
     load(store, f"2025-{month}-01", f"2025-{after}-02", interval=3_600)
     bill = Facility(store, at(f"2025-{after}-02")).bill(offset=-1)
     assert (bill.imported, bill.end - bill.start) == (hours * 1_000, hours * 3_600)
@@ -76,7 +76,7 @@ def test_a_month_with_a_change_of_the_clocks(store, month, after, hours):
 
 def test_tiers_start_again_each_period_and_split_an_interval(store):
     tiers = "tier = [{above_kwh = 100.1, price = 0.2}, {above_kwh = 500, price = 0.4}]"
-    set_plan(store, f"{HEAD}price = 0.1\nbilling_day = 31\n{tiers}")
+    set_config(store, f"{HEAD}price = 0.1\nbilling_day = 31\n{tiers}")
     load(store, "2025-01-31", "2025-03-01", 750, name="a")
     load(store, "2025-01-31", "2025-03-01", 250, name="b")
     facility = Facility(store, at("2025-03-01"))
@@ -90,7 +90,7 @@ def test_tiers_start_again_each_period_and_split_an_interval(store):
 def test_every_field_of_the_summary(store):
     demand = "[tariff.demand]\nprice = 10\nratchet = 0.8\nratchet_months = 6"
     rates = "price = 0.10\nexport_price = 0.04\nmonthly_charge = 25\nbilling_day = 15"
-    set_plan(store, f'{HEAD}name = "GS-2"\n{rates}\n{demand}')
+    set_config(store, f'{HEAD}name = "GS-2"\n{rates}\n{demand}')
     changes = {
         "2024-03-09T12:00": 2_000,
         "2024-03-10T12:00": -1_000,
@@ -135,7 +135,7 @@ def test_every_field_of_the_summary(store):
 
 
 def test_demand_is_averaged_over_its_window_and_a_part_pays_for_energy_alone(store):
-    set_plan(
+    set_config(
         store, HEAD + "price = 0\nmonthly_charge = 1\n[tariff.demand]\nprice = 7\nminutes = 30"
     )
     load(store, "2025-06-01", "2025-06-02", changes={"2025-06-01T10:15": 9_000})
@@ -149,7 +149,7 @@ def test_demand_is_averaged_over_its_window_and_a_part_pays_for_energy_alone(sto
 def test_lines_are_rounded_half_up_to_the_currencys_coin():
     for currency, price, total in (("EUR", "0.125", "0.13"), ("jpy", "30.5", "31")):
         store = open_store(None)
-        set_plan(store, HEAD.replace("USD", currency) + f"price = {price}")
+        set_config(store, HEAD.replace("USD", currency) + f"price = {price}")
         load(store, "2025-06-01", "2025-06-01T01:00")
         assert str(Facility(store, at("2025-06-02")).bill().total) == total
 
@@ -159,7 +159,7 @@ def test_lines_are_rounded_half_up_to_the_currencys_coin():
 )
 def test_a_random_load_costs_what_a_plain_loop_says(first, last):
     store, rng = open_store(None), random.Random(first)
-    set_plan(
+    set_config(
         store,
         HEAD
         + """price = 0.123456\nexport_price = 0.05\nbilling_day = 20\nholidays = [2025-11-11]
@@ -202,3 +202,12 @@ def test_a_random_load_costs_what_a_plain_loop_says(first, last):
     days = facility.export(devices=False, total=True, step="day").usage_points[0].meter_readings[0]
     costs = [float(row.cost) for row in days.readings]
     assert costs == pytest.approx([float(cost) for cost in by_day.values()], abs=1e-5)
+
+
+def test_minimums_and_taxes_are_additional_costs_in_the_summary(store):
+    set_config(store, HEAD + "price = 1\nmonthly_minimum = 30\ntax = {percent = 10}")
+    load(store, "2025-06-30", "2025-07-01")
+    summary = Facility(store, at("2025-07-02")).summary()
+    assert (summary.bill_last_period, summary.cost_additional_last_period) == (33, 9)
+    items = [(item.note, item.amount, item.item_kind) for item in summary.line_items]
+    assert items == [("Minimum charge", 6, 2), ("Tax", 3, 5)]

@@ -17,7 +17,7 @@ def demand_items(span: Span, number: int, demand: Demand, kw: Fraction) -> Itera
     name = "Demand"
     if demand.name or len(span.tariff.demands) > 1:
         name += f", {demand.name or f'charge {number}'}"
-    count = span.count(demand.per, demand.season)
+    count = span.charged(demand.per, demand.season)
     days = decimal(round(count * (1 if demand.per == "day" else span.month_days), 2))
     starts = [Fraction(0), *(Fraction(tier.above_kw) for tier in demand.tiers)]
     prices = [demand.price, *(tier.price for tier in demand.tiers)]
@@ -43,7 +43,7 @@ def fixed_items(span: Span) -> Iterator[Item]:
         if (
             charge.price
             and not charge.on_energy
-            and (count := span.count(charge.per, charge.months))
+            and (count := span.charged(charge.per, charge.months))
         ):
             yield Item("fixed", charge.name, count, charge.per, Fraction(charge.price))
 
@@ -51,7 +51,7 @@ def fixed_items(span: Span) -> Iterator[Item]:
 def least_charge(span: Span) -> Fraction | None:
     """What the span's lines must come to, before tax."""
     minimums = {"month": span.tariff.monthly_minimum, "day": span.tariff.daily_minimum}
-    amounts = [Fraction(price) * span.count(per) for per, price in minimums.items() if price]
+    amounts = [Fraction(price) * span.charged(per) for per, price in minimums.items() if price]
     return max(amounts, default=None)
 
 

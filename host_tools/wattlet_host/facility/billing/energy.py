@@ -26,6 +26,7 @@ from numpy.typing import NDArray
 from .lines import Item, decimal
 from .tariff import PRICE_PLACES, Kind, Period, Tariff, Tier
 from .times import QUARTERS, Clock, Mask
+from .units import is_volume
 
 Amounts = NDArray[Any]
 COST_EXPONENT = -6 - PRICE_PLACES  # of a mWh at the finest price of a kWh
@@ -90,6 +91,7 @@ class Energy:
     def price(self, flows: Flows, site: Amounts) -> None:
         """Add the blocks of each period and tier. `site` is what the whole site pays for."""
         tariff = self._tariff
+        word = "Volume" if is_volume(tariff.unit) else "Energy"
         for number in np.unique(self.periods).tolist():
             slots, period = self.periods == number, self._period(number)
             base = _given(period.price if period else None, tariff.price)
@@ -97,10 +99,11 @@ class Energy:
             limits = self._limits(tiers)
             counted = np.where(slots, site, 0) if tariff.tiers_count == "each period" else site
             amounts = np.where(slots, flows.imported, 0)
-            above = [amounts, *(self._above(amounts, counted, limit) for limit in limits), 0]
+            above = [self._above(amounts, counted, limit) for limit in limits]
+            above = [amounts, *above, np.zeros_like(amounts)]
             prices = [base, *(_given(tier.price, base + _given(tier.extra)) for tier in tiers)]
             for n, price in enumerate(prices):
-                name = self._name("Energy", number) + self._tier_name(limits, n)
+                name = self._name(word, number) + self._tier_name(limits, n)
                 self._add("energy", name, above[n] - above[n + 1], price)
             for limit in limits:
                 self.tiers += slots & (counted.cumsum() - counted >= limit)
@@ -193,7 +196,8 @@ class Energy:
 
 def _portion(amounts: Amounts, part: int, whole: int) -> Amounts:
     """A share of each amount, taken from their running total so that nothing is lost."""
-    return np.diff(np.append(0, amounts.cumsum()) * part // max(whole, 1))
+    shares: Amounts = np.diff(np.append(0, amounts.cumsum()) * part // max(whole, 1))
+    return shares
 
 
 def _given(*prices: Decimal | None) -> Decimal:

@@ -113,7 +113,8 @@ class Engine:
     def costs(self, start: int, end: int, part: Load | None = None) -> Costs:
         """Of a billing period."""
         count = (end - start) // QUARTER
-        costs = Costs(*np.zeros((2, count), object), np.zeros(count, int), np.ones(count, int))
+        charged, credited = np.zeros((2, count), object)
+        costs = Costs(charged, credited, np.zeros(count, np.int64), np.ones(count, np.int64))
         for _, slots, energy, _ in self._price(start, end, part):
             found = energy.costs("energy"), -energy.costs("export"), energy.periods, energy.tiers
             for column, values in zip(costs, found, strict=True):
@@ -200,7 +201,7 @@ class Engine:
             if self._read(start, end).known.any():
                 priced = self._price(start, end)
                 least += sum(
-                    Fraction(p.span.tariff.yearly_minimum) * p.span.count("year") for p in priced
+                    Fraction(p.span.tariff.yearly_minimum) * p.span.charged("year") for p in priced
                 )
                 if back:
                     paid += charges.total(self._before_tax(priced, True), *_CHARGES, "minimum")

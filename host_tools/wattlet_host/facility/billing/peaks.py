@@ -25,7 +25,7 @@ class Load(NamedTuple):
     def first(self, slots: int) -> "Load":
         """With nothing in the quarter hours after these."""
         kept = np.arange(len(self.known)) < slots
-        return Load(*(column * kept for column in self))
+        return self._make(column * kept for column in self)
 
 
 Read = Callable[[int, int], Load]  # a billing period, by its start and end

@@ -191,7 +191,11 @@ class Tariff(Table):
 
     @property
     def tiered(self) -> bool:
-        return any(each.tiers for each in (self, *self.periods))
+        return bool(self.all_tiers)
+
+    @property
+    def all_tiers(self) -> list[Tier]:
+        return self.tiers + [tier for period in self.periods for tier in period.tiers]
 
     @property
     def demand_minutes(self) -> int:

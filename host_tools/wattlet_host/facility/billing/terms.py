@@ -29,7 +29,7 @@ class Span(NamedTuple):
     days: list[Day]
     month_days: int  # of a whole billing period
 
-    def count(self, per: str, season: frozenset[int] = ALL_YEAR) -> Fraction:
+    def charged(self, per: str, season: frozenset[int] = ALL_YEAR) -> Fraction:
         """How many of "day", "month" or "year" are charged. A day is once it has begun."""
         days = [day for day in self.days if day.date in season and (day.begun or per != "day")]
         length = {"day": 1, "month": self.month_days, "year": self.month_days * 12}[per]

@@ -43,6 +43,10 @@ def unit_named(text: str) -> str:
     return _SPELLINGS[text.lower()]
 
 
+def is_volume(unit: str) -> bool:
+    return unit in _IN_M3
+
+
 def size_in(metered: codes.Code | None, priced: str, kwh_per_m3: Decimal | None) -> Fraction | None:
     """One of a meter's units, in the unit that is priced. None if that cannot be known."""
     name = codes.UNIT.name(metered or 0).removesuffix("compensated").removesuffix("un")

@@ -1,7 +1,10 @@
 """Tariffs and bills, in words for a terminal."""
 
 from collections.abc import Iterator
+from dataclasses import fields, is_dataclass
 from datetime import tzinfo
+from decimal import Decimal
+from typing import Any
 
 from ...formats.common.times import local_text
 from .lines import Bill
@@ -85,3 +88,15 @@ def bill_lines(bill: Bill, zone: tzinfo) -> Iterator[list[str]]:
                 quantity = f"{line.quantity:,.3f}".rstrip("0").rstrip(".")
                 yield [line.name, quantity, line.unit, f"{line.price:f}", f"{line.amount:,}"]
     yield ["total", "", "", "", f"{bill.total:,}"]
+
+
+def as_json(value: object) -> Any:
+    """A bill or any part of one, with exact numbers as text."""
+    if isinstance(value, Decimal):
+        return f"{value:f}"
+    if isinstance(value, tuple):
+        return [as_json(each) for each in value]
+    if is_dataclass(value):
+        names = [field.name for field in fields(value)] + ["total"] * isinstance(value, Bill)
+        return {name: as_json(getattr(value, name)) for name in names}
+    return value

@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter
 
-from . import bills, changes, devices, exports, load, parts
+from . import bills, changes, devices, exports, load, parts, prices
 
 DESCRIPTION = (
     "Times are Unix seconds. Amounts are in a node's `unit` (Wh, for electricity), and `watts` is"
@@ -15,9 +15,10 @@ TAGS = [
     {"name": "Parts", "description": "For an operator or an owner."},
     {"name": "Devices", "description": "An operator may read; only an owner may change."},
     {"name": "Changes", "description": "An operator may read; only an owner may change."},
+    {"name": "Prices", "description": "An operator may read; only an owner may change."},
     {"name": "Monitoring", "description": "Any role for health; an operator for metrics."},
 ]
 
 router = APIRouter(prefix="/api/v1")
-for _module in (load, bills, exports, parts, devices, changes):
+for _module in (load, bills, exports, parts, devices, changes, prices):
     router.include_router(_module.router)
