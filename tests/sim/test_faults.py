@@ -2,7 +2,7 @@ import pytest
 
 from tests.sim import soak
 from tests.support import needs
-from wattlet.metering import ledger, recorder
+from wattlet.metering import recorder, restoring
 from wattlet_host.errors import WattletError
 
 SEEDS = 400 if needs.CI else 100
@@ -17,7 +17,7 @@ def test_every_seed_keeps_the_promises(first):
     ("where", "name", "fault"),
     [
         (recorder, "_CHECKPOINT_MS", 600_000),
-        (ledger.Ledger, "_replay", lambda *_: False),
+        (restoring, "_replay", lambda *_: False),
     ],
 )
 def test_the_audit_catches_a_firmware_that_breaks_them(monkeypatch, where, name, fault):
