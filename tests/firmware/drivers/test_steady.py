@@ -19,6 +19,7 @@ BOARDS = [
     ("devkit-pzem004t",),
     ("devkit-sdm630",),
     ("devkit-p1",),
+    ("devkit-c1219", "meter.password=open"),
     ("devkit-s0",),
     ("devkit-ina226",),
 ]
