@@ -12,8 +12,8 @@ def hub():
 
 @pytest.fixture(params=["sqlite", "postgresql"])
 def where(request, tmp_path):
-    """An empty database on each engine."""
-    return tmp_path if request.param == "sqlite" else shared_postgres().database()
+    """A database with no data on each engine."""
+    return tmp_path if request.param == "sqlite" else shared_postgres().database(migrated=True)
 
 
 @pytest.fixture

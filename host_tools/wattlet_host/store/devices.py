@@ -9,7 +9,7 @@ from .database import Database, Row
 from .readings import Readings
 
 State = Literal["online", "offline", "waiting", "revoked"]
-_QUIET_S = 300  # beyond one interval, after which a device that says nothing is offline
+_QUIET_S = 300  # a device is offline once it is silent for one interval and this long
 
 
 class UnknownDeviceError(WattletError):

@@ -9,7 +9,7 @@ from fastapi.security import HTTPBearer
 from ..store.users import ROLES, Role
 from .site import Site
 
-# A proxy that nobody declared would otherwise make the whole world look like this machine.
+# A proxy that nobody declared would otherwise make every visitor look local.
 _PROXIED = ("forwarded", "x-forwarded-for", "x-forwarded-host", "x-real-ip", "via")
 _TOKEN = HTTPBearer(auto_error=False, scheme_name="token", description="From `wattlet token add`.")
 
@@ -82,7 +82,7 @@ async def owner(viewer: AnyRole) -> Viewer:
 
 
 async def owner_in_person(viewer: AnyRole) -> Viewer:
-    """For what a person must decide, such as consent: a program's token will not do."""
+    """For what a person must decide, such as consent: a program's token is refused."""
     if viewer.by == "token":
         raise HTTPException(403, "this needs an owner who is logged in, not a token")
     return require(viewer, "owner")

@@ -3,7 +3,7 @@
 import importlib.util
 from pathlib import Path
 
-from fastapi import FastAPI
+from fastapi import APIRouter, FastAPI
 
 from ..hub import Hub
 from ..net.addresses import is_loopback
@@ -13,6 +13,14 @@ from .guard import Guard
 from .pages import changes, devices, nodes
 from .refusals import EXPLAINED, Refusal, explain
 from .site import Link, Site, public_origin
+
+# Made once, because FastAPI analyses a router again for each application that includes it.
+_ROUTER = APIRouter(
+    responses={"4XX": {"model": Refusal, "description": "Refused."}},
+    generate_unique_id_function=lambda route: route.name,
+)
+for _module in (assets, login, nodes, devices, changes, api, monitoring, reference):
+    _ROUTER.include_router(_module.router)
 
 
 def create_app(
@@ -43,15 +51,12 @@ def create_app(
         openapi_tags=api.TAGS,
         openapi_url=None,  # and with it FastAPI's own pages, which load from the internet
         redirect_slashes=False,
-        responses={"4XX": {"model": Refusal, "description": "Refused."}},
-        generate_unique_id_function=lambda route: route.name,
     )
     app.state.site = site
     app.add_middleware(Guard, site=site)
     for kind in EXPLAINED:
         app.add_exception_handler(kind, explain)
-    for module in (assets, login, nodes, devices, changes, api, monitoring, reference):
-        app.include_router(module.router)
+    app.router.routes += _ROUTER.routes
     if all(map(importlib.util.find_spec, ("authlib", "httpx"))):  # the exchange extra
         from . import custodian
 

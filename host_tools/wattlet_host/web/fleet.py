@@ -45,7 +45,7 @@ def add(site: Site, viewer: Viewer, name: str, changes: Changes) -> str:
 
 
 def change(site: Site, viewer: Viewer, name: str, changes: Changes) -> list[BillChange]:
-    """Set `label` and `place`, both or neither. None puts one back to its default.
+    """Set `label` and `place`; if one is refused, neither is set. None means the default.
 
     The move is for all history. Returns the closed bills that it changes.
     """
@@ -59,7 +59,7 @@ def change(site: Site, viewer: Viewer, name: str, changes: Changes) -> list[Bill
 
 
 def rotate(site: Site, name: str) -> str:
-    """Only a device's: the accounts of hubs and other clients are out of the web's reach."""
+    """Of a device only. The accounts of hubs and clients cannot be changed from the web."""
     store = site.hub.store
     password = store.accounts.enrol(store.devices.get(name).name)
     site.recent.forget()

@@ -49,7 +49,7 @@ class Guard:
                 headers = MutableHeaders(scope=message)
                 for name, value in _HEADERS.items():
                     headers.setdefault(name, value)
-                if self._site.local or is_secure(self._site, request):  # else browsers complain
+                if self._site.local or is_secure(self._site, request):  # else browsers warn
                     headers.setdefault("Cross-Origin-Opener-Policy", "same-origin")
             await send(message)
 
@@ -97,7 +97,7 @@ def _names_loopback(host: str) -> bool:
 
 
 def _follows_a_link(request: Request) -> bool:
-    """Another page may send someone here, as it cannot see what they are then shown."""
+    """A link from another site is allowed, because that site cannot read the answer."""
     headers = request.headers
     fetch = headers.get("sec-fetch-mode"), headers.get("sec-fetch-dest")
     return request.method == "GET" and fetch == ("navigate", "document")

@@ -68,7 +68,7 @@ def _here(target: str) -> str:
 
 
 def _address(request: Request) -> str:
-    """One subscriber has a whole IPv6 network to draw addresses from."""
+    """An IPv6 address counts as its /64 network, since one subscriber has all of those."""
     try:
         address = ipaddress.ip_address(request.client.host if request.client else "")
     except ValueError:

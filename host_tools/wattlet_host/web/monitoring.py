@@ -45,7 +45,7 @@ class _Exposition(Response):
 
 @router.get("/metrics", dependencies=[Depends(operator)], response_class=_Exposition)
 def metrics(site: ThisSite) -> Response:
-    """Figures for Prometheus. There are as few with 10,000 devices as with one."""
+    """Figures for Prometheus. Their number does not grow with the number of devices."""
     registry = CollectorRegistry()
     registry.register(_Figures(site))
     registry.register(PROCESS_COLLECTOR)

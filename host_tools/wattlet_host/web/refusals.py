@@ -54,7 +54,7 @@ def _status(error: Exception) -> tuple[int, str]:
             return 422, "the body must be a JSON object, sent as Content-Type: application/json"
         return 422, f"{place}: {first['msg'].removeprefix('Value error, ')}"
     if isinstance(error, StoreError):
-        log.error("%s", error)  # it names the database, which is not every visitor's business
+        log.error("%s", error)  # it names the database, so visitors are not shown it
         return 503, "the database is not answering; the hub's log says why"
     unknown = isinstance(error, UnknownDeviceError | UnknownNodeError | UnknownChangeError)
     return (404 if unknown else 400), str(error)

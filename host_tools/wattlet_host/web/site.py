@@ -19,7 +19,7 @@ from .recent import Recent
 class Link:
     title: str
     path: str
-    role: Role  # the least that is shown it
+    role: Role  # the lowest role that sees the link
 
 
 @dataclass

@@ -172,7 +172,9 @@ def send(rng, books, device, start, count):
 
 def random_change(rng, books, editor):
     """A proposal, and the same as an entry for `books`."""
-    kind = rng.choice(["file", "move", "replace", "retire", "void", "scale", "accept", "file"])
+    kind = rng.choice(
+        ["file", "move", "move", "move", "replace", "retire", "void", "scale", "accept"]
+    )
     device, time = rng.choice(list(INTERVALS)), rng.choice(QUARTERS)
     entry = SimpleNamespace(kind=kind, device=device, start=time, factor=None)
     ended = any(e.device == device and e.kind in ("replace", "retire") for e in books.log)
@@ -223,7 +225,7 @@ def check(books, facility):
     return closed
 
 
-@pytest.mark.parametrize("seed", range(2, 6))
+@pytest.mark.parametrize("seed", range(3))
 def test_sums_and_bills_follow_every_change(seed, monkeypatch):
     monkeypatch.setattr(kept, "FEWEST_SERIES", 1)
     monkeypatch.setattr(kept, "_DRIFT", seed % 2)

@@ -76,6 +76,9 @@ class Tree:
         self.moved = placement.moved
         self.out_of_use = placement.out_of_use
         self.members = placement.members
+        self.listed_as_meters = {  # devices, of which a move may leave a place with no meter
+            name.partition(".")[0] for name, position in self.members.items() if position.measures
+        }
         self.site = Node(f"_{SITE}", config.name, "site")
         self.places = {SITE: self.site}
         for key, place in config.places.items():

@@ -186,7 +186,7 @@ class Editor:
                 yield f"{name} was the meter of {place}, and is now added to the other devices"
             elif name in former and name not in tree.out_of_use and former[name].successors:
                 successors = ", ".join(former[name].successors)
-                yield f"{name} is revoked, so it stays the meter of {place} until {successors} begins"
+                yield f"{name} is revoked; it stays the meter of {place} until {successors} begins"
 
     def _device(self, name: str) -> Device:
         return self._store.devices.get(name)

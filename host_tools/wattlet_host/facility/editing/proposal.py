@@ -1,16 +1,16 @@
 """A change that has been checked and not yet made, and the closed bills that it would change."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
 from typing import NamedTuple
 
-from ...store.changes import Change
+from ...store.changes import CORRECTIONS, Change
 from ..billing.lines import Bill
 from ..config.meters import ELECTRICITY
+from ..config.timeline import Timeline
 from ..config.tree import Node
-from ..history.sums import positions
 from ..view import Facility
 
 _PLACES = 20  # the most panels and circuits whose bills are compared
@@ -93,16 +93,19 @@ class Proposal:
 
     @cached_property
     def _places(self) -> list[Node]:
-        """The panels and circuits that would be made up differently."""
-        found: dict[str, Node] = {}
+        """The panels and circuits that may be made up differently."""
         timelines = self.before.timeline, self.after.timeline
+        changes = [*self.undoes, *filter(None, [self.change])]
+        corrected = {c.device for c in changes if c.kind in (*CORRECTIONS, "delete")}
         cuts = {max(cut, self._since) for timeline in timelines for cut in timeline.cuts}
-        for time in sorted(cut for cut in cuts if cut < self.before.now):
-            old, new = (timeline.tree_at(time).places for timeline in timelines)
-            for key, place in (old | new).items():
-                if place.parent and _make_up(old.get(key)) != _make_up(new.get(key)):
-                    found[key] = place
-        return list(found.values())
+        keys: set[str] = set()
+        for time in cuts:
+            if time < self.before.now:
+                keys |= _places_that_differ(timelines, time, corrected)
+        found = (
+            timelines[1].find_place(key) or timelines[0].find_place(key) for key in sorted(keys)
+        )
+        return list(filter(None, found))
 
     def _compare(self, node: Node) -> Iterator[BillChange]:
         old, new = (_closed_bills(each, node, self._since) for each in (self.before, self.after))
@@ -131,6 +134,25 @@ def _other_supplies(facility: Facility) -> list[Node]:
     return [node for node in nodes if node.meter and node.quantity != ELECTRICITY]
 
 
-def _make_up(place: Node | None) -> set[tuple[object, ...]]:
-    found = positions(place) if place else ()
-    return {(path, meter.id, *meter.corrections) for path, meter in found if meter.series}
+def _places_that_differ(
+    timelines: tuple[Timeline, Timeline], time: int, devices: set[str]
+) -> set[str]:
+    """The keys of those that hold `devices`, or anything that stands elsewhere in one timeline."""
+    old_places, new_places = (timeline.config_at(time).places for timeline in timelines)
+    old, new = (each.placer.place(each.edition_at(time), time) for each in timelines)
+    keys = _keys_that_differ(old_places, new_places)
+    names = devices.union(*map(_keys_that_differ, old, new))
+    names |= {name for name, place in new.moved.items() if place.casefold() in keys}
+    devices = {name.partition(".")[0] for name in names}
+    for members, moved, _ in (old, new) if devices else ():
+        keys |= {at.place for name, at in members.items() if name.partition(".")[0] in devices}
+        keys |= {moved[device].casefold() for device in devices & moved.keys()}
+    for places in (old_places, new_places):
+        above = keys
+        while above := {places[key].parent for key in above if key in places}:
+            keys |= above
+    return keys
+
+
+def _keys_that_differ(old: Mapping[str, object], new: Mapping[str, object]) -> set[str]:
+    return {key for key, _ in old.items() ^ new.items()}

@@ -86,11 +86,14 @@ class Measured:
 
     def _span(self, node: Node) -> tuple[int, int] | None:
         since = self._since(node)
-        for era in self.timeline.eras(node, backwards=True):
-            meters = [meter for meter in era.node.meters() if meter.since < era.end]
-            end = self.store.readings.last_end(s.key for meter in meters for s in meter.series)
-            if end and end > era.start:
-                return since, min(end, era.end)
+        # Most nodes have a reading in the last day, and then no earlier era is needed.
+        recently = max(self.now - _DAY, 0)
+        for start, end in ((recently, END_OF_TIME), (0, recently)):
+            for era in reversed(list(self.timeline.eras(node, start, end))):
+                meters = [meter for meter in era.node.meters() if meter.since < era.end]
+                last = self.store.readings.last_end(s.key for meter in meters for s in meter.series)
+                if last and last > era.start:
+                    return since, min(last, era.end)
         return None
 
 

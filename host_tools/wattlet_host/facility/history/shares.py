@@ -49,7 +49,7 @@ def breakdown(measured: Measured, node: Node, start: int, end: int, devices: boo
     nodes: dict[str, Node] = {}  # each as it last stood
     as_part: dict[str, _Ranges] = defaultdict(list)
     with_rest: dict[str, _Ranges] = defaultdict(list)
-    for era in measured.timeline.eras(node, start, end):
+    for era in measured.timeline.eras(node, start, end, exact=not devices):
         for ranges, found in zip((as_part, with_rest), _parts(era.node, devices), strict=True):
             for each in found:
                 nodes[each.id] = each

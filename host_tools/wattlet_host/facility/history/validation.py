@@ -34,7 +34,7 @@ class Validated(NamedTuple):
 def validate(store: Store, meter: Meter, start: int, end: int) -> Validated:
     """The readings that start in a range. They do not depend on where the range was cut."""
     channels = [_Channel(store, meter, series, start, end) for series in meter.series]
-    # A lost record held both channels, so one that shows the loss speaks for the other.
+    # A lost record held both channels, so a loss in one channel is a loss in the other too.
     lost = {span for channel in channels for span in channel.lost}
     columns = {channel.series: channel.finish(lost) for channel in channels}
     found = [f for channel in channels for f in channel.findings]
@@ -97,7 +97,7 @@ class _Channel:
         within = slice(*np.searchsorted(self._rows[0], [opens, closes]))
         start, duration, value, quality = self._rows[:, within]
         lacking = rise - sum(value.tolist())
-        if lacking and self._made_good(opens, closes):
+        if lacking and self._outer_registers_agree(opens, closes):
             return
         if rise < 0:
             self._note("register", opens, closes, "the register fell, as when a device is wiped")
@@ -137,8 +137,8 @@ class _Channel:
             if lacking:
                 self.lost.append((opens, closes))
 
-    def _made_good(self, opens: int, closes: int) -> bool:
-        """Whether registers further out agree. One between was then stamped by a wrong clock."""
+    def _outer_registers_agree(self, opens: int, closes: int) -> bool:
+        """If so, a register between them has the time of a wrong clock, and is passed over."""
         around = self.series, opens - _REACH_S, closes + _REACH_S
         columns = self._store.readings.columns(*around)
         running = np.append(0, columns.value.astype(object).cumsum())

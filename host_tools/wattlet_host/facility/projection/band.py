@@ -46,8 +46,8 @@ def band(past: Past, issued: float, starts: ArrayLike, watts: ArrayLike) -> tupl
         unit = max(projected.std(), 1e-3 * np.abs(projected).max(), 1e-3)
         centre = projected.mean()
         low, high = _percentiles(
-            _traits(start, start - issued, (np.nan_to_num(power) - centre) / unit),
-            _traits(when, when - then, (projected - centre) / unit),
+            _features(start, start - issued, (np.nan_to_num(power) - centre) / unit),
+            _features(when, when - then, (projected - centre) / unit),
             np.exp((when - issued) / _MEMORY_S),
             measured - projected,
         )
@@ -69,8 +69,8 @@ def _usable(past: Past, issued: float) -> Floats:
     return rows[:, np.argsort(rows[3] - rows[2])]
 
 
-def _traits(start: Floats, lead_s: Floats, level: Floats) -> Floats:
-    """Slots as points, such that a distance of 1 makes two of them somewhat unlike."""
+def _features(start: Floats, lead_s: Floats, level: Floats) -> Floats:
+    """Each slot's features, scaled so that a distance of 1 is a clear difference."""
     angle = 2 * np.pi * (start % _DAY_S) / _DAY_S
     radius = 24 / (2 * np.pi * _HOURS_WIDTH)
     lead = np.log(np.maximum(lead_s, 0) + 900)

@@ -21,7 +21,7 @@ _DAY = 86_400
 _SLOTS = _DAY // QUARTER
 _OLDEST_S = 2 * _DAY
 _SETTLE_S = 120  # a past sum is taken this long after the hour, when devices have just issued
-_ENOUGH = 0.95  # of a large site, some device is always silent
+_ENOUGH = 0.95  # coverage to be trusted; at a large site some device is always silent
 _BUDGET = 5_000  # devices' past projections that one request may add up
 
 
@@ -85,7 +85,7 @@ class Projected:
         fresh = {
             at: self.sums(node, at + _SETTLE_S)[1] for at in missing[::-1][: _BUDGET // size + 1]
         }
-        # A poor one may yet be completed, and is kept only where trying again would cost much.
+        # A sum with low coverage may still be completed. It is kept only if it is slow to redo.
         large = size * len(missing) > _BUDGET
         kept.save({at: b for at, b in fresh.items() if large or _trusted(b).any()})
         blocks = {at: b for at, b in (blocks | fresh).items() if _trusted(b).any()}
