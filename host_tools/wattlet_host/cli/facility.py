@@ -52,7 +52,6 @@ def set_(store: "Store", file: Path, start: str | None) -> None:
     With --from, its tree and its tariff apply from DATE on, and earlier bills stay as they are.
     Without, they apply to all history, and this says first which closed bills change.
     """
-    from ..errors import WattletError
     from ..facility import parse, parse_time
     from ..facility.editing.files import is_folders_file, propose_file
     from ..tomlfile import read_text
@@ -60,12 +59,8 @@ def set_(store: "Store", file: Path, start: str | None) -> None:
     zone = parse(read_text(file), str(file)).zone
     since = 0 if start is None else parse_time(start, zone)
     folder = click.get_current_context().params["data"]
-    if not is_folders_file(file, folder):
-        try:
-            adopt_file(store)  # first, so that it does not later replace this one
-        except WattletError as error:
-            options.warn(str(error))
-    proposal = propose_file(editor(store, adopt=False), file, since, folder)
+    editing = editor(store, adopt=not is_folders_file(file, folder))
+    proposal = propose_file(editing, file, since, folder)
     _warn_of_absent(proposal.after.timeline.tree_at(max(since, proposal.after.now)).absent)
     carry_out(proposal)
 
@@ -161,13 +156,16 @@ def bill(store: "Store", node: str | None, last: bool, at: str | None) -> None:
         raise click.ClickException(
             "the facility has no [tariff]; give one with: wattlet facility set FILE"
         )
-    found = view.bill(node, -last, parse_time(at, view.zone) if at else None)
+    period = view.period(node, parse_time(at, view.zone) if at else view.now)
+    if last:
+        period = view.period(node, period[0] - 1)
+    warn_of_left_out(view, node, *period)
+    found = view.bill(node, at=period[0])
     if not found:
         raise click.ClickException("that billing period has no readings that a tariff applies to")
     print_bill(found, view.zone)
     for line in view.double_counts:
         options.warn(line)
-    warn_of_left_out(view, node, found.start, found.end)
 
 
 @facility.command()

@@ -43,8 +43,4 @@ from .wording import local as local
 
 __all__: list[str] = []  # internal: the command line and the routes are what is public
 
-set_plan, stored_plan = set_config, stored_config
-
-
-def stored_text(store):  # type: ignore[no-untyped-def]
-    return repr([change.id for change in store.changes.in_force()])
+stored_plan = stored_config

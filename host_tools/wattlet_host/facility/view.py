@@ -43,7 +43,7 @@ class Facility:
         self.store = store
         self.now = int(now)
         self.timeline = Timeline(store, store.changes.in_force() if changes is None else changes)
-        self.config = self.plan = self.timeline.config_at(self.now)
+        self.config = self.timeline.config_at(self.now)
         self.zone = self.timeline.editions[-1].config.zone
         self.tree = self.timeline.tree_at(self.now)
         self.site = self.tree.site

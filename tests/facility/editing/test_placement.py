@@ -4,6 +4,7 @@ import pytest
 
 from tests.support import databases
 from tests.support.devices import FakeDevice
+from wattlet_host.exchange.source import Source
 from wattlet_host.facility import Editor, Facility, set_config
 from wattlet_host.store import open_store
 
@@ -102,6 +103,24 @@ def test_a_place_that_a_later_file_drops_keeps_its_past(store):
     assert facility.span("x") == (T, T + DAY) and facility.span("y") == (T + DAY, NOW)
     shares = facility.breakdown(None, T, NOW)
     assert [(share.node.id, share.imported) for share in shares] == [("_y", 192), ("_x", 96)]
+
+
+def test_shared_data_follow_a_replacement_and_a_correction(store):
+    def shared(before):
+        facility = Facility(store, NOW)
+        source = Source(facility, facility.site)
+        periods, state, _ = source.changes(before)
+        series = [each for period in periods for each in source.measured(*period)]
+        return sum(row.value for each in series for row in each.readings) / 96_000, state
+
+    send(store, "a", 1)
+    send(store, "b", 2, first=1)
+    set_config(store, 'meter = "a"')
+    edit(store).replace("a", "b", T + DAY).apply()
+    total, state = shared({})
+    assert (total, shared(state)[0]) == (5, 0)
+    edit(store).correct("void", "a", T, T + DAY).apply()
+    assert shared(state)[0] == 4
 
 
 def test_the_last_releases_file_and_moves_apply_to_all_history(where):

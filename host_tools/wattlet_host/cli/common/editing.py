@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ...errors import WattletError
 from . import options
-from .facilities import open_facility
+from .facilities import adopt_file, open_facility
 
 if TYPE_CHECKING:
     from ...facility import Editor, Proposal
@@ -37,8 +38,15 @@ def change_options(command: Callable[..., None]) -> Callable[..., None]:
 def editor(store: "Store", adopt: bool = True) -> "Editor":
     from ...facility import Editor
 
+    if adopt:  # first, so that the hub's own file does not later replace this change
+        try:
+            adopt_file(store)
+        except WattletError as error:
+            options.warn(str(error))
     given = click.get_current_context().params
-    return Editor(open_facility(store, adopt), given["author"] or _login_name(), given["reason"])
+    return Editor(
+        open_facility(store, adopt=False), given["author"] or _login_name(), given["reason"]
+    )
 
 
 def time_of(editing: "Editor", text: str | None) -> int | None:
