@@ -1,5 +1,7 @@
 """Numbers in ANSI C12.19 tables, in the formats that the meter's table 0 declares."""
 
+from binascii import hexlify
+
 from ..compat import const
 
 # The bytes that each number format takes, by its code.
@@ -9,7 +11,6 @@ _FLOAT32 = const(1)
 _TEN_THOUSANDTHS = const(4)
 _CHARACTERS = (2, 3, 13)
 _BCD = (5, 6, 12)
-_BCD_AS_TEXT = b"0123456789- ?.??"
 _ONES_COMPLEMENT = const(1)
 _SIGN_AND_MAGNITUDE = const(2)
 _MOST_DIGITS = const(18)
@@ -50,8 +51,9 @@ class Formats:
         if kind in _CHARACTERS:
             return _decimal(bytes(data[:size]), times, per)
         if kind in _BCD:
-            digits = [data[at >> 1] >> (0 if at & 1 else 4) & 15 for at in range(2 * size)]
-            return _decimal(bytes([_BCD_AS_TEXT[digit] for digit in digits]), times, per)
+            # In BCD, A is a minus sign, B a blank and D the decimal point.
+            text = hexlify(data[:size]).replace(b"a", b"-").replace(b"b", b" ").replace(b"d", b".")
+            return _decimal(text.replace(b"e", b"?"), times, per)
         top = data[0 if self.big_endian else size - 1]
         negative = top >> 7
         # The other bits of a negative complement are inverted, which keeps the value small.

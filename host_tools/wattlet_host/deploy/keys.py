@@ -43,7 +43,8 @@ def key(description: str, default: Any = ..., **limits: Any) -> Any:
 
 
 def whole(low: int, high: int, default: Any = ...) -> Any:
-    return key(f"a whole number from {low} to {high}", default, ge=low, le=high)
+    allowed = f"a whole number from {low} to {high}" if low < high else f"the number {low}"
+    return key(allowed, default, ge=low, le=high)
 
 
 def number(low: float, high: float, default: Any = ...) -> Any:
