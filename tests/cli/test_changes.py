@@ -218,6 +218,7 @@ def test_a_retired_device_keeps_its_past_and_a_deleted_one_does_not(hub):
         ("device replace nobody mains2", "no device 'nobody'"),
         ("device retire mains --at 2030", "now or in the past"),
         ("device move fridge attic --from 2025-06", "no place 'attic'"),
+        ("facility bill --at 9999-12-31", "in the years"),
         ("facility undo 99", "no change 99"),
     ],
 )

@@ -149,14 +149,17 @@ def show(store: "Store", toml: bool, at: str | None) -> None:
 @options.with_store()
 def bill(store: "Store", node: str | None, last: bool, at: str | None) -> None:
     """Print the bill that the tariff gives."""
-    from ..facility import parse_time
+    from ..facility import LAST_TIME, parse_time
 
     view = open_facility(store)
     if not any(edition.config.tariff for edition in view.timeline.editions):
         raise click.ClickException(
             "the facility has no [tariff]; give one with: wattlet facility set FILE"
         )
-    period = view.period(node, parse_time(at, view.zone) if at else view.now)
+    time = parse_time(at, view.zone) if at else view.now
+    if not 0 <= time <= LAST_TIME:
+        raise click.ClickException("--at must be in the years 1970 to 2241")
+    period = view.period(node, time)
     if last:
         period = view.period(node, period[0] - 1)
     warn_of_left_out(view, node, *period)
