@@ -100,6 +100,8 @@ def real_files():
         beside=f"{min(ratios):.1f} to {max(ratios):.1f}; the peer fails or finds no readings in"
         f" {len(paths) - len(ratios)} more",
     )
+    (seconds,) = quickest([WATTLET, "show", paths[-1]], runs=5)
+    yield Figure(f"show on the largest, of {paths[-1].stat().st_size / 1e6:.1f} MB", seconds, "s")
 
 
 def large_file():

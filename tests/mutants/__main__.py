@@ -29,6 +29,9 @@ def main():
     parser.add_argument("targets", nargs="*", help=f"any of: {', '.join(TARGETS)}; default: all")
     parser.add_argument("--only", default="", help="a pattern to find in FILE:FUNCTION")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    parser.add_argument(
+        "--slow", type=float, default=3, help="leave out tests over this many CPU seconds"
+    )
     options = parser.parse_args()
     if unknown := set(options.targets) - set(TARGETS):
         parser.error(f"there is no target {unknown.pop()}")
@@ -57,7 +60,7 @@ def run(target, options):
         ]
     if not mutants:
         return 0, 0
-    trials = Trials(mutants, options.jobs)
+    trials = Trials(mutants, options.jobs, options.slow)
     pytest.main([*PYTEST_OPTIONS, "--timeout=0", *map(str, files(target.tests))], plugins=[trials])
     if trials.survivors is None:
         sys.exit("the tests must pass before any mutant is tried")

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from tests.support.needs import ROOT
 
 FIRMWARE, HOST = "firmware/wattlet", "host_tools/wattlet_host"
+_RELAY_TESTS = [f"tests/firmware/appliance/test_{name}.py" for name in ("relays", "fail_safe")]
 
 
 class Target(NamedTuple):
@@ -14,8 +15,12 @@ class Target(NamedTuple):
 
 TARGETS = {
     "ingest": Target(
-        [f"{HOST}/store/ingest.py"],
-        ["tests/store/test_ingest*.py", "tests/hub/test_collector.py"],
+        [f"{HOST}/store/ingest.py", f"{HOST}/store/cursors.py"],
+        [
+            "tests/store/test_ingest*.py",
+            "tests/store/test_cursors.py",
+            "tests/hub/test_collector.py",
+        ],
     ),
     "journal": Target(
         [f"{FIRMWARE}/journal.py"],
@@ -25,8 +30,8 @@ TARGETS = {
         [f"{FIRMWARE}/metering/ledger.py"],
         [f"tests/firmware/portable/test_{name}*.py" for name in ("recovery", "time", "delivery")],
     ),
-    "relays": Target([f"{FIRMWARE}/*/relay*.py"], ["tests/firmware/*/test_relay*.py"]),
-    "cut-offs": Target([f"{FIRMWARE}/*/cutoff*.py"], ["tests/firmware/*/test_relay*.py"]),
+    "relays": Target([f"{FIRMWARE}/appliance/relay.py"], _RELAY_TESTS),
+    "cut-offs": Target([f"{FIRMWARE}/appliance/cutoff.py"], _RELAY_TESTS),
     "billing": Target(
         [f"{HOST}/facility/billing/**/*.py", f"{HOST}/facility/calendar.py"],
         ["tests/facility/billing/test_*.py", "tests/facility/test_calendar.py"],

@@ -25,7 +25,6 @@ import pytest
 
 from tests.mutants.mutations import loaded_functions
 
-SLOW_S = 3  # of CPU, with tracing. A slower test is left out.
 _DEADLOCK_S = 60
 _running = None  # the Trials, which the pool's workers inherit
 
@@ -43,8 +42,8 @@ class Profile:
 class Trials:
     """A pytest plugin, which runs in place of pytest's own loop. See `survivors` afterwards."""
 
-    def __init__(self, mutants, jobs):
-        self.mutants, self.jobs = mutants, jobs
+    def __init__(self, mutants, jobs, slow_s):
+        self.mutants, self.jobs, self.slow_s = mutants, jobs, slow_s
         self.survivors = None
         self._paths = {str(mutant.path) for mutant in mutants}
 
@@ -89,7 +88,7 @@ class Trials:
             return trace
 
         def run():
-            signal.setitimer(signal.ITIMER_PROF, SLOW_S)
+            signal.setitimer(signal.ITIMER_PROF, self.slow_s)
             threading.settrace(trace)
             sys.settrace(trace)
             self._run([index])
