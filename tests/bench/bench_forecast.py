@@ -44,11 +44,11 @@ def figures():
 def devices(scores, peers):
     for field, limit in (("day_ahead", 0.683), ("first_hour", 0.53)):
         yield Figure(
-            f"forecast {field.replace('_', ' ')}, {len(scores)} series (our features were chosen on them)",
+            f"forecast {field.replace('_', ' ')}, {len(scores)} series, none held out",
             geometric([getattr(score, field) for score in scores]),
             "of yesterday's error",
             at_most=limit,
-            beside=f"untuned LightGBM, as recorded, {geometric([peer[field] for peer in peers]):.3f}",
+            beside=f"untuned LightGBM {geometric([peer[field] for peer in peers]):.3f}",
         )
     yield Figure("forecast day ahead, worst series", max(s.day_ahead for s in scores), at_most=1)
     bias = 100 * np.median([abs(score.bias) for score in scores])
