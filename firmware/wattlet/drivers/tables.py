@@ -52,8 +52,8 @@ class Formats:
             return _decimal(bytes(data[:size]), times, per)
         if kind in _BCD:
             # In BCD, A is a minus sign, B a blank and D the decimal point.
-            text = hexlify(data[:size]).replace(b"a", b"-").replace(b"b", b" ").replace(b"d", b".")
-            return _decimal(text.replace(b"e", b"?"), times, per)
+            text = hexlify(bytes(data[:size])).replace(b"a", b"-").replace(b"b", b" ")
+            return _decimal(text.replace(b"d", b".").replace(b"e", b"?"), times, per)
         top = data[0 if self.big_endian else size - 1]
         negative = top >> 7
         # The other bits of a negative complement are inverted, which keeps the value small.

@@ -52,6 +52,13 @@ def test_no_start_is_used_twice():
     assert starts(Device().ledger, 0, 15, 15, 0, 60, 30) == [0, 15, 30, 45, 60, 75]
 
 
+def test_an_unused_start_is_on_a_boundary():
+    ledger = Device().ledger
+    starts(ledger, 0)
+    ledger.minutes = 60
+    assert starts(ledger, 0) == [60]
+
+
 def test_only_a_jump_of_over_an_hour_can_be_filled_later():
     assert starts(Device().ledger, 0, 75, 15) == [0, 75, 90]
     opened = starts(Device().ledger, 0, 90, 15, 15, 30, 75, 75, 90)
