@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
     from .channel import Spec
 
-_CHUNK = const(96)  # bytes to one poll, or 1,920 a second
+_CHUNK = const(88)  # bytes to one poll, or 1,760 a second
 
 
 class Driver(Parser):

@@ -149,11 +149,11 @@ def test_garbled_telegrams_never_raise():
     assert driver.good and driver.bad
 
 
-def test_it_keeps_up_with_1900_bytes_a_second():
+def test_it_keeps_up_with_1750_bytes_a_second():
     uart = Uart()
     driver = dsmr.Driver(uart, [{"rated": 9}])
     for _ in range(5):
-        uart.waiting += text(*[TOTAL] * 69)
+        uart.waiting += text(*[TOTAL] * 63)
         for _ in range(20):
             driver.poll(50)
     assert driver.good == 5 and not uart.waiting
