@@ -50,7 +50,6 @@ CREATE TABLE device (
     name TEXT NOT NULL UNIQUE,  
     label TEXT,  
     alias TEXT,  
-    node TEXT,  
     journal BIGINT,  
     revision BIGINT,
     interval_s INTEGER,
@@ -60,8 +59,8 @@ CREATE TABLE device (
     present_ms BIGINT,
     present TEXT  
 );
-INSERT INTO "device" VALUES(1,'plug','Desk',NULL,NULL,7,1,900,NULL,1767229200000,NULL,1767229200000,'[[6000], [[0]], {}]');
-INSERT INTO "device" VALUES(2,'heater','heater',NULL,NULL,7,1,900,NULL,1767232800000,NULL,NULL,NULL);
+INSERT INTO "device" VALUES(1,'plug','Desk',NULL,7,1,900,NULL,1767229200000,NULL,1767229200000,'[[6000], [[0]], {}]');
+INSERT INTO "device" VALUES(2,'heater','heater',NULL,7,1,900,NULL,1767232800000,NULL,NULL,NULL);
 CREATE TABLE event (
     device BIGINT NOT NULL,
     time BIGINT NOT NULL,
@@ -72,6 +71,27 @@ CREATE TABLE event (
     PRIMARY KEY (device, time, code, meter, value)
 ) WITHOUT ROWID;
 INSERT INTO "event" VALUES(1,1767225600,1,'',1,0);
+CREATE TABLE facility_change (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    kind TEXT NOT NULL,  
+    applies_from BIGINT NOT NULL DEFAULT 0,  
+    applies_until BIGINT,  
+    device TEXT NOT NULL DEFAULT '',
+    meter TEXT NOT NULL DEFAULT '',  
+    value TEXT NOT NULL DEFAULT '',
+    reason TEXT NOT NULL DEFAULT '',
+    author TEXT NOT NULL DEFAULT '',
+    made BIGINT,  
+    undone BIGINT,
+    undone_by TEXT,
+    file_text TEXT
+);
+INSERT INTO "facility_change" VALUES(1,'file',0,NULL,'','','','','',NULL,NULL,NULL,'name = "Workshop"
+zone = "Europe/Berlin"
+[tariff]
+currency = "EUR"
+price = 200
+');
 CREATE TABLE import_chunk (
     source TEXT NOT NULL REFERENCES import_source (name),
     point INTEGER NOT NULL,  
@@ -244,12 +264,6 @@ CREATE TABLE setting (
     value TEXT NOT NULL
 );
 INSERT INTO "setting" VALUES('accounts.changed','1fcbaf525b359ad3');
-INSERT INTO "setting" VALUES('facility.toml','name = "Workshop"
-zone = "Europe/Berlin"
-[tariff]
-currency = "EUR"
-price = 200
-');
 CREATE TABLE shared_entry (
     point TEXT NOT NULL,
     part TEXT NOT NULL,  
@@ -334,4 +348,5 @@ CREATE VIEW device_reading AS
 DELETE FROM "sqlite_sequence";
 INSERT INTO "sqlite_sequence" VALUES('device',2);
 INSERT INTO "sqlite_sequence" VALUES('sharing_audit',1);
+INSERT INTO "sqlite_sequence" VALUES('facility_change',1);
 COMMIT;
