@@ -12,8 +12,9 @@ HERE = Path(__file__).parent
 
 
 @pytest.mark.parametrize("path", sorted(HERE.glob("portable/test_*.py")), ids=lambda p: p.stem)
-def test_the_portable_tests_pass(path):
-    output = micropython.run(HERE / "scripts/run_portable.py", path.stem, heap="6m")
+@pytest.mark.parametrize("bits", [32, 64])
+def test_the_portable_tests_pass(path, bits):
+    output = micropython.run(HERE / "scripts/run_portable.py", path.stem, heap="6m", bits=bits)
     written = re.findall(r"^def (test_\w+)", path.read_text(), re.MULTILINE)
     assert written and re.findall(r"^passed (\w+)", output, re.MULTILINE) == sorted(written)
 

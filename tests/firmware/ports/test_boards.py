@@ -1,15 +1,16 @@
 """Each board's real main.py on MicroPython, from an emulated chip to the hub's store."""
 
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 import pytest
 
-from tests.support import needs
+from tests.support import micropython, needs
 from tests.support.board import bench
 from tests.support.servers import running_hub, wait_for
 from wattlet import codes
-from wattlet_host.deploy import boards, provision
+from wattlet_host.deploy import boards, bundle, provision
 from wattlet_host.sim.board.chips import EMULATORS
 
 ESP32S = [(name,) for name in boards.names() if boards.load(name).soc != "linux"]
@@ -21,7 +22,7 @@ OTHER_CHIPS = [
     ("shelly-plus-2pm-v019", "meter.export=true"),
 ]
 # The trace plays from LEAD_S, with a dropout. After a pause, the chip resets under a steady load.
-LEAD_S, DROPOUT_S = 20, (140, 180)
+LEAD_S, DROPOUT_S = 20, (140, 165)  # a longer one would open the relay
 TRACE_S = 1_060 if needs.CI else 460
 PAUSE_END_S = LEAD_S + TRACE_S + 120
 RESET_S, OFF_S, END_S = PAUSE_END_S + 30, PAUSE_END_S + 50, PAUSE_END_S + 180
@@ -31,6 +32,23 @@ RESET_S, OFF_S, END_S = PAUSE_END_S + 30, PAUSE_END_S + 50, PAUSE_END_S + 180
 def hub():
     with running_hub(limited=False) as running:
         yield running
+
+
+@pytest.fixture(scope="module")
+def deployed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("bundle")
+    needs.module("mpy_cross")
+    bundle.build(folder)
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def as_on_a_board(monkeypatch, deployed):
+    """The files that deploy installs, on the 32-bit MicroPython if that has been built."""
+    bits = 32 if needs.CI or needs.MICROPYTHON32.exists() else 64
+    monkeypatch.setattr(
+        micropython, "start", partial(micropython.start, path=[deployed], bits=bits)
+    )
 
 
 def joules(rows, start_s=0, end_s=10**6):
@@ -74,6 +92,8 @@ def test_the_hub_gets_the_energy(board, hub, tmp_path):
         rows = [[0, 2000], [5000, 0], *(b for a, b in pairwise(rows) if a[1] != b[1])]
         loads = [(rows, 2000)]
         events = [[ms + 200 * up, "level", 0, up] for ms, _ in rows[1:] for up in (0, 1)]
+    # Time runs too fast for a hub to answer, so there is Wi-Fi only at the start and the end.
+    events += [[15_000, "set", "wifi", False], [(END_S - 60) * 1000, "set", "wifi", True]]
 
     def delivered():
         printed()

@@ -49,6 +49,7 @@ def field(value: float, size: int, order: "Literal['big', 'little']" = "big") ->
 
 class Chip:
     resolution_j: float = 0
+    _count_nj = 0  # the same, in whole nanojoules
     wraps = resets = False
     own_supply = False  # it goes on when the board's power is cut
     counts_unheard = True  # it goes on counting while it does not answer
@@ -76,8 +77,10 @@ class Chip:
             self.net_uj[1] += round(second * self.error * 1000) * ms
 
     def counts(self, uj: int) -> int:
-        whole = int(self.resolution_j)
-        return uj * 1000 // (whole * 1_000_000_000 + round((self.resolution_j - whole) * 1e9))
+        if not self._count_nj:
+            whole = int(self.resolution_j)
+            self._count_nj = whole * 1_000_000_000 + round((self.resolution_j - whole) * 1e9)
+        return uj * 1000 // self._count_nj
 
     def reset(self) -> None:
         self.net_uj = [0, 0]
@@ -124,6 +127,7 @@ class CSE7766(Chip):
     resolution_j = 5.351
     wraps = resets = True
     first = 65536 - 2000
+    _shown = (-1.0, -1.0)
     _ms = 0
 
     def reset(self) -> None:
@@ -139,13 +143,21 @@ class CSE7766(Chip):
 
     def frame(self) -> bytes:
         watts = abs(self.watts[0]) * self.error
+        if (watts, self.volts) != self._shown:  # most frames differ only in their count
+            self._shown = watts, self.volts
+            self._head = self._present(watts)
+            self._sum = sum(self._head[2:])
+        count = (self.first + self.counts(self.imported_uj + self.exported_uj)) & 0xFFFF
+        check = (self._sum + (count >> 8) + count) & 0xFF
+        return self._head + struct.pack(">HB", count, check)
+
+    def _present(self, watts: float) -> bytes:
         state = 0x55 if watts >= 0.5 else 0xF2 if self.volts else 0xFA
         numbers = [194400, 194400 / (self.volts or 0.1) + 0.5, 16400, 16400 / (self.amps() + 0.04)]
         numbers += [5351000, 5351000 / max(watts, 0.5) + 0.5]
         body = b"".join(field(number, 3) for number in numbers)
         body += b"\x71" if watts >= 5 else b"\x61"
-        body += field(self.first + self.counts(self.imported_uj + self.exported_uj), 2)
-        return bytes((state, 0x5A)) + body + field(sum(body), 1)
+        return bytes((state, 0x5A)) + body
 
 
 class Modbus(Chip):

@@ -20,7 +20,9 @@ def ticks_ms() -> int:
 
 
 def ticks_us() -> int:
-    return ticks_ms() * 1000 & _MASK
+    # This is ticks_ms() * 125 * 8, in two halves, so that no step needs a big integer.
+    ms = ticks_ms()
+    return ((((ms >> 12) * 125 & 0x7FFF) << 12) + (ms & 0xFFF) * 125 & 0x7FFFFFF) << 3
 
 
 def ticks_add(ticks: int, delta: int) -> int:
