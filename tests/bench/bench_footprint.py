@@ -1,4 +1,4 @@
-"""What the agent costs on a device, and on the wire."""
+"""What the agent costs on a device, and on the wire. bench_boards.py measures its heap."""
 
 import json
 import os
@@ -13,10 +13,9 @@ import numpy as np
 from tests.bench.figures import Figure
 from tests.firmware.portable.kit import QUARTER, Bench
 from tests.support import micropython, needs
-from tests.support.board.bench import run_32_bit
 from wattlet import PowerMeter
 from wattlet_host import formats
-from wattlet_host.errors import WattletError
+from wattlet_host.deploy import bundle
 from wattlet_host.sim import Load, Simulation
 
 HERE = Path(__file__).parent
@@ -28,7 +27,6 @@ def figures():
     yield from bytecode()
     yield from allocation()
     yield from payload()
-    yield from heap()
     yield from files()
     yield from flash_life()
 
@@ -39,22 +37,21 @@ def trace(path, rows=None):
 
 
 def bytecode():
-    package = micropython.compiled() / "wattlet"
-    size = sum(
-        path.stat().st_size
-        for path in package.rglob("*.mpy")
-        if path.relative_to(package).parts[0] not in ("drivers", "ports", "optional")
-    )
-    yield Figure("bytecode without drivers/, ports/ and optional/", size / 1000, "kB", at_most=40)
+    needs.module("mpy_cross")
+    sizes = {name: len(data) for name, data in bundle.compiled().items()}
+    apart = ("appliance", "drivers", "ports")
+    core = sum(size for name, size in sizes.items() if name.split("/")[1] not in apart)
+    name = "bytecode without appliance/, drivers/ and ports/"
+    beside = f"a first deploy copies {sum(sizes.values()) / 1000:.0f} kB"
+    yield Figure(name, core / 1000, "kB", at_most=40, beside=beside)
 
 
 def allocation():
     script = HERE / "footprint_samples.py"
-    outputs = {"64": micropython.run(script, heap="2m"), "31": run_32_bit(script, script)}
-    for bits, output in outputs.items():
-        worst, mean = map(int, output.split())
+    for bits in (32, 64):
+        worst, mean = map(int, micropython.run(script, heap="2m", bits=bits).split())
         beside = f"{mean} B a second with checkpoints, present values and intervals"
-        yield Figure(f"allocation in a sample, {bits}-bit integers", worst, "B", 0, beside=beside)
+        yield Figure(f"allocation in a sample, {bits}-bit build", worst, "B", 0, beside=beside)
 
 
 def payload():
@@ -70,27 +67,6 @@ def payload():
     ]
     beside = f"median {statistics.median(sizes):g} B; quoted: Tasmota 238 B, Shelly 206 B"
     yield Figure("largest live interval, import and export", max(sizes), "B", 32, beside=beside)
-
-
-def heap():
-    month = trace(needs.shared("data/loads/long/refit20_rest.csv.gz"), 31 * 96)
-    os.environ["MICROPYPATH"] = micropython.library_path()
-
-    def fits(kb, link, faults):
-        try:
-            with Simulation(runtime="micropython", link=link, heap=kb * 1024) as simulation:
-                return simulation.replay(month, faults=faults)
-        except WattletError as error:
-            if "out of memory" not in str(error):
-                raise
-
-    for link, faults in (("memory", []), ("mqtt", ["network", "clock"])):
-        low, high = 96, 160
-        while high - low > 2:
-            middle = (low + high) // 2
-            low, high = (low, middle) if fits(middle, link, faults) else (middle, high)
-        name = f"heap for a month, with the forecaster, the rig and the {link} link"
-        yield Figure(name, high, "KiB", 128, beside=f"faults: {', '.join(faults) or 'none'}")
 
 
 def files():

@@ -1,4 +1,4 @@
-"""The hobbyist's guide, command by command, with a virtual plug and everything on loopback."""
+"""The hobbyist's guide, command by command, with an emulated plug and everything on loopback."""
 
 import os
 import shlex
@@ -7,7 +7,6 @@ from paho.mqtt import publish
 
 from tests.docs.shell import Shell, commands
 from tests.support import needs
-from tests.support.board.emulated import Board
 from tests.support.servers import wait_for
 from wattlet_host import formats
 from wattlet_host.store import open_store
@@ -37,6 +36,7 @@ def as_mosquitto_pub(command, port):
 
 def test_the_guide(tmp_path, monkeypatch, wattlet):
     needs.module("serial")
+    needs.tool("micropython")
     httpx = needs.module("httpx")
     monkeypatch.chdir(tmp_path)
     (tmp_path / "download.csv").write_text(DOWNLOAD)
@@ -50,7 +50,6 @@ def test_the_guide(tmp_path, monkeypatch, wattlet):
         return shell.run(command, **options)
 
     with Shell(tmp_path) as shell:
-        plug = shell.enter_context(Board(tmp_path))
         p1 = os.openpty()
         for end in p1:
             shell.callback(os.close, end)
@@ -59,9 +58,8 @@ def test_the_guide(tmp_path, monkeypatch, wattlet):
             "--host 0.0.0.0": "--host 127.0.0.1 --mqtt-port 1883",
             "192.168.1.10": "127.0.0.1:1883",
             "192.168.1.20": "127.0.0.1:1883",
-            "/dev/ttyUSB0": plug.port,
-            "--no-hub": f"--no-hub --port {plug.port}",
-            "MyNetwork": "home",
+            "--watts 1200": "--watts 1200 --speed 10",
+            "doctor kettle": f"doctor kettle --broker {BROKER}",
             "watch kettle": "watch kettle --count 2",
             "calibrate kettle": f"calibrate kettle --broker {BROKER}",
             "pi-p1": f"pi-p1 --set meter.0.uart={os.ttyname(p1[1])}",
@@ -70,9 +68,13 @@ def test_the_guide(tmp_path, monkeypatch, wattlet):
         step("wattlet user add", input=f"{LOGIN}\n{LOGIN}\n")
         step("wattlet hub")
         store = shell.enter_context(open_store(tmp_path / "wattlet-data"))
+        port = step("wattlet emulate", ready="emulating").splitlines()[0]
+        plug = shell.servers[-1]
+        shell.replace |= {"/dev/ttyUSB0": port, "--no-hub": f"--no-hub --port {port}"}
         # With no terminal of its own, the prompt reads standard input.
         step("wattlet deploy", input="wifi-secret\n", start_new_session=True)
         assert "online" in step("wattlet watch")
+        assert "FAIL" not in step("wattlet doctor")
 
         password = step("wattlet client add").strip().removeprefix("me-mqtt:")
         step("wattlet client grant")
@@ -92,7 +94,7 @@ def test_the_guide(tmp_path, monkeypatch, wattlet):
         assert formats.read(tmp_path / "download.xml").usage_points
 
         step("wattlet deploy")  # with another's password, which this broker must refuse
-        wait_for(lambda: b"refuses this name or password" in plug.console)
+        wait_for(lambda: "refuses this name or password" in plug.output())
 
         step("wattlet pi setup")
         step("wattlet pi run", ready="running as house")
