@@ -26,6 +26,6 @@ def test_every_firmware_file_compiles(tmp_path):
 
 
 def test_a_cut_at_every_program_and_erase_of_littlefs_keeps_the_promise():
-    output = micropython.run(HERE / "scripts/littlefs_cuts.py", 60 if needs.CI else 26, heap="64m")
+    output = micropython.run(HERE / "scripts/littlefs_cuts.py", 60 if needs.CI else 26, heap="20m")
     cuts, erases, oldest = map(int, output.split()[1::2])
     assert cuts > 500 and erases > 10 and oldest > 0  # the ring did wrap

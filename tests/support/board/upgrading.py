@@ -35,7 +35,9 @@ def upgrade(folder, wattlet, *, old=None, new=None, install=None, options=()):
 
         with Board(folder, strict=False, speed=20, **old or {}) as board:
             install and install(board, True)
-            last_release("deploy", "--port", board.port, *first, *data, *options, "--wait", 0)
+            # The last release cannot open this hub's database, so it is given the password.
+            first += ["--password", hub.store.accounts.enrol(NAME), "--data", folder / "none"]
+            last_release("deploy", "--port", board.port, *first, *options, "--wait", 0)
             wait_for(lambda: device().seen)
             board.call("press")
             wait_for(lambda: shows(WATTS))
