@@ -12,7 +12,7 @@ LIBRARIES = "import numpy, lxml.etree, click"
 def figures():
     yield ratio("`wattlet --help`", ["--help"], "import click", at_most=3)
     green_button = needs.shared("data/greenbutton/gba_hourly_nine_days.xml")
-    for path in (green_button, needs.shared("data/downloads/duration_word_sdge.csv")):
+    for path in (green_button, needs.shared("data/downloads/two_usage_columns_ameren.csv")):
         what = f"`show` on {path.name} ({path.stat().st_size / 1000:.1f} kB)"
         yield ratio(what, ["show", path, "--tz", "America/Los_Angeles"], LIBRARIES, at_most=1.5)
 

@@ -27,8 +27,11 @@ TARGETS = {
         ["tests/firmware/portable/test_journal*.py"],
     ),
     "ledger": Target(
-        [f"{FIRMWARE}/metering/ledger.py"],
-        [f"tests/firmware/portable/test_{name}*.py" for name in ("recovery", "time", "delivery")],
+        [f"{FIRMWARE}/metering/{name}.py" for name in ("ledger", "restoring", "lifetime")],
+        [
+            f"tests/firmware/portable/test_{name}*.py"
+            for name in ("recovery", "time", "delivery", "lifetime")
+        ],
     ),
     "relays": Target([f"{FIRMWARE}/appliance/relay.py"], _RELAY_TESTS),
     "cut-offs": Target([f"{FIRMWARE}/appliance/cutoff.py"], _RELAY_TESTS),
