@@ -22,7 +22,7 @@ class Broker:
             self._client.close()
         self._client, self._unread = None, b""
         self.connections = self.cursor = self.projections = self.lost = 0
-        self.latest_minute = 0  # of the readings received
+        self.latest_minute = 0  # of the first meter's readings with energy in them
 
     def close(self):
         self.forget()
@@ -75,7 +75,7 @@ class Broker:
 
     def _store(self, journal, token, first, count, _revision, *items):
         for item in items:
-            if item[0] >= 0:
+            if item[0] == 0 and any(wire.unpack_column(item[2], 999)):
                 self.latest_minute = max(self.latest_minute, item[1])
             self.lost += item[0] == wire.ITEM_GONE and item[3] == wire.GONE_CORRUPT
         if first <= self.cursor:

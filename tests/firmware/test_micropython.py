@@ -12,7 +12,7 @@ HERE = Path(__file__).parent
 
 
 @pytest.mark.parametrize("path", sorted(HERE.glob("portable/test_*.py")), ids=lambda p: p.stem)
-@pytest.mark.parametrize("bits", [32, 64])
+@pytest.mark.parametrize("bits", [32, 64] if needs.CI else [micropython.BITS])
 def test_the_portable_tests_pass(path, bits):
     output = micropython.run(HERE / "scripts/run_portable.py", path.stem, heap="6m", bits=bits)
     written = re.findall(r"^def (test_\w+)", path.read_text(), re.MULTILINE)

@@ -13,6 +13,9 @@ from wattlet_host.micropython import FIRMWARE, compile_package
 from wattlet_host.sim import board, rig
 from wattlet_host.sim.board import process
 
+# The word size to test with, where one will do.
+BITS = 32 if needs.CI or needs.MICROPYTHON32.exists() else 64
+
 
 @functools.cache
 def compiled():

@@ -13,8 +13,9 @@ from wattlet import codes
 from wattlet_host.deploy import boards, bundle, provision
 from wattlet_host.sim.board.chips import EMULATORS
 
-ESP32S = [(name,) for name in boards.names() if boards.load(name).soc != "linux"]
-if not (needs.SHARED.exists() or needs.CI):  # with only a made-up load, one board of each chip
+NAMES = [name for name in boards.names() if boards.load(name).soc != "linux"]
+ESP32S = [(name,) for name in NAMES]
+if not needs.CI:  # one board of each chip gets the long test, and the others a short one
     ESP32S = list({boards.load(*b).parts("meter")[0]["chip"]: b for b in ESP32S}.values())
 OTHER_CHIPS = [
     ("shelly-plus-1pm", "meter.chip=hlw8012", "meter.divider=2351"),
@@ -45,7 +46,7 @@ def deployed(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def as_on_a_board(monkeypatch, deployed):
     """The files that deploy installs, on the 32-bit MicroPython if that has been built."""
-    bits = 32 if needs.CI or needs.MICROPYTHON32.exists() else 64
+    bits = micropython.BITS
     monkeypatch.setattr(
         micropython, "start", partial(micropython.start, path=[deployed], bits=bits)
     )
@@ -133,3 +134,26 @@ def test_the_hub_gets_the_energy(board, hub, tmp_path):
             assert np.all(read.quality & codes.DERIVED)
         elif spec.get("input") != "gas":  # a wrap is no cause for doubt
             assert not read.quality[(at == 60) | ((at >= 240) & (at < PAUSE_END_S))].any()
+
+
+@pytest.mark.parametrize("name", [name for name in NAMES if needs.CI or (name,) not in ESP32S])
+def test_a_steady_minute_reaches_the_hub(name, hub, tmp_path):
+    switched = ["relay.power_on=on"] if boards.load(name).parts("relay") else []
+    settings = bench.settings(name, *switched, name=name, port=hub.address.port)
+    provision.enrol(settings, hub.store)
+    spec = settings["board"]["meter"][0]
+    watts = load_for(spec, 0)[1]
+
+    def second_minute():
+        printed()
+        for series in hub.store.readings.series(name):
+            read = hub.store.readings.columns(series)
+            if (series.position, series.reverse) == (0, False):
+                values = read.value[read.start == bench.START_S + 60]
+                return list(values * 3600 * 10.0**series.exponent)
+
+    with bench.running_main(tmp_path, settings, [[0, "load", watts]], 20) as printed:
+        (got,) = wait_for(second_minute)
+        assert "Traceback" not in printed()
+    step_j = EMULATORS[spec["chip"]](spec).resolution_j
+    assert got == pytest.approx(watts * 60, abs=2 * step_j + 2 * watts + 360)
