@@ -6,6 +6,7 @@ before the firmware starts is taken off. Its garbage is not, so the figure errs 
 
 After the first two minutes, ticks, sleeps and the meter's frames come ten times less often than on
 a board. Checkpoints, messages and intervals keep their pace. `STRIDE=1` leaves nothing out.
+Frozen boards run for two hours in place of the day.
 
 `python -m tests.bench.bench_boards BOARD [defaults] [frozen] [release] [tick]` measures one board,
 for an hour in place of the day. It shows what is loaded, and where a smaller heap ran out.
@@ -13,19 +14,25 @@ for an hour in place of the day. It shows what is loaded, and where a smaller he
 
 import os
 import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 from tests.bench.board_rig import ROOMY_KIB, Rig
 from tests.bench.figures import Figure
+from tests.support import needs
 from wattlet_host.deploy import boards
 from wattlet_host.deploy.socs import LINUX
 from wattlet_host.sim.board.chips import EMULATORS
 
 STRIDE = int(os.environ.get("STRIDE", 10))
 HOURS = float(os.environ.get("HOURS", 24))
+JOBS = int(os.environ.get("JOBS", os.cpu_count()))
 SMALLEST = "athom-plug-v3"
 
 
 def figures():
+    needs.micropython32()
+    needs.tool("valgrind")
     chosen = os.environ.get("BOARDS", "").split()
     chips = {
         name: board.parts("meter")[0]["chip"]
@@ -33,16 +40,23 @@ def figures():
         if (board := boards.load(name)).soc != LINUX
     }
     names = [name for name, chip in chips.items() if chip in EMULATORS]
-    ticks = {}
-    for frozen in (False, True):
-        cases = [(name, True) for name in names] + [(SMALLEST, False)] * (SMALLEST in names)
-        for name, every_option in cases:
-            with Rig(name, every_option=every_option, frozen=frozen) as rig:
-                if chips[name] not in ticks:
-                    ticks[chips[name]] = max(rig.tick_instructions())
-                yield heap_figure(rig, every_option, frozen, HOURS)[0]
-        if not frozen:
-            yield tick_figure(ticks)
+    cases = [(name, True) for name in names] + [(SMALLEST, False)] * (SMALLEST in names)
+    one_of_each = {chips[name]: name for name in names}
+    with ProcessPoolExecutor(JOBS) as pool:
+        yield from pool.map(partial(least_heap, frozen=False), *zip(*cases, strict=True))
+        ticks = pool.map(longest_tick, one_of_each.values())
+        yield tick_figure(dict(zip(one_of_each, ticks, strict=True)))
+        yield from pool.map(partial(least_heap, frozen=True), *zip(*cases, strict=True))
+
+
+def least_heap(name, every_option, frozen):
+    with Rig(name, every_option=every_option, frozen=frozen) as rig:
+        return heap_figure(rig, every_option, frozen, min(HOURS, 2) if frozen else HOURS)[0]
+
+
+def longest_tick(name):
+    with Rig(name, every_option=True) as rig:
+        return max(rig.tick_instructions())
 
 
 def heap_figure(rig, every_option, frozen, hours):
@@ -56,8 +70,8 @@ def heap_figure(rig, every_option, frozen, hours):
         assert kib < ROOMY_KIB, f"{rig.name}: {run.failure}\n{run.printed}"
         failed, kib = run, kib + 1
     case = f"{rig.name} {'with every option' if every_option else 'at its defaults'}"
-    title = f"least 32-bit heap when frozen, {case}" if frozen else f"least 32-bit heap, {case}"
-    beside = f"it holds {run.held / 1024:.1f}; the emulator's {share:.1f} is taken off"
+    title = f"frozen, the least 32-bit heap of {case}" if frozen else f"least 32-bit heap, {case}"
+    beside = f"it holds {run.held / 1024:.1f} after {hours:g} h; less the emulator's {share:.1f}"
     target = None if frozen else 96 if every_option else 84
     return Figure(title, kib, "KiB", at_most=target, beside=beside), run, failed
 
@@ -75,9 +89,7 @@ def quick(name, *words):
             print("longest tick:", max(rig.tick_instructions()), "instructions")
             return
         figure, run, failed = heap_figure(rig, every_option, frozen, 1)
-    print(
-        f"{figure} (in an hour)\n{run.printed}\nWith 1 KiB less: {failed.failure}\n{failed.printed}"
-    )
+    print(f"{figure}\n{run.printed}\nWith 1 KiB less: {failed.failure}\n{failed.printed}")
 
 
 if __name__ == "__main__":

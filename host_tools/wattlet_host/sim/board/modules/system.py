@@ -9,6 +9,8 @@ platform = "esp32"
 
 class _Implementation:
     def __getattr__(self, name: str) -> object:
+        if name == "version" and World.current.board["soc"] == "esp32c5":
+            return max(tuple(sys.implementation.version[:3]), (1, 27, 0))  # its first release
         if name not in ("_machine", "_build"):
             return getattr(sys.implementation, name)
         board = World.current.board
