@@ -1,13 +1,13 @@
 """Work that a device is asked for now and then. Its code is loaded only when a request comes.
 
 A request is a JSON object on `<kind>/set`, with a new whole number as its `id`. The answer is a
-JSON object on `<kind>`, with the same `id`. One that cannot be met has an `error`.
+JSON object on `<kind>`, with the same `id`. One that cannot be met has an `error`. Updates have
+messages of their own; see update/receiver.py.
 """
 
 import json
 
 from ..compat import const, make_room
-from ..wire import ROOT
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -17,19 +17,30 @@ if TYPE_CHECKING:
     from ..agent import Agent
     from .calibration import Calibration
     from .device import Appliance
+    from .update.receiver import Receiver
 
 _LONGEST = const(256)  # bytes in a request
 _DIAGNOSIS_MS = const(10_000)  # between two, since each writes to the flash
 
 
 class Requests:
-    def __init__(self, appliance: "Appliance", agent: "Agent", device: str) -> None:
+    def __init__(
+        self,
+        appliance: "Appliance",
+        agent: "Agent",
+        root: str,
+        restart: "Callable[[], None] | None",
+    ) -> None:
         self._appliance = appliance
         self._agent = agent
-        self._root = ROOT + device + "/"
+        self._root = root
+        self._restart = restart
         self._calibration: Calibration | None = None  # the one under way
         self._diagnosis: int | None = None  # the id of the one that is waiting
-        self._wait_ms = 0
+        self._receiver: Receiver | None = None
+        self._message: bytes | None = None  # for the receiver
+        self._wait_ms = self._connection = 0
+        agent.subscribe(root + "update/set", self._hear_update)
         self._listen("diagnosis", self._diagnose)
         if appliance.adjustable:
             self._listen("calibration", self._calibrate)
@@ -48,6 +59,25 @@ class Requests:
             from .diagnosis import diagnose
 
             self._answer("diagnosis", number, diagnose(self._appliance))
+        connection = self._agent.connection()
+        if connection and connection != self._connection:
+            self._connection = connection
+            make_room()
+            from .version import announce
+
+            announce(self._appliance, self._root)
+        message, self._message = self._message, None
+        if message and not self._receiver:
+            make_room()
+            from .update.receiver import Receiver
+
+            self._receiver = Receiver(self._appliance, self._root, self._restart)
+        if self._receiver and not self._receiver.advance(ms, message):
+            self._receiver = None
+
+    def _hear_update(self, payload: bytes) -> None:
+        if not self._appliance.link.retained:  # or it would come again at each connection
+            self._message = payload
 
     def _diagnose(self, asked: "dict[str, Any]") -> None:
         self._diagnosis = asked["id"]

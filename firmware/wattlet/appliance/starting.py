@@ -1,9 +1,13 @@
 """Builds the agent's half of an appliance from its settings."""
 
+import os
+
 from ..compat import const, transient
+from ..wire import ROOT
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from ..ports.settings import Settings
@@ -14,8 +18,17 @@ transient(__name__)
 _AGENT_KEYS = ("label", "interval_s", "present_s", "ring_kb", "hub", "forecast", "zone")
 
 
-def start(appliance: "Appliance", settings: "Settings", link: "Any", boot_cause: int) -> None:
-    """`link` also has `error` and `retained`, as those in ports/ do."""
+def start(
+    appliance: "Appliance",
+    settings: "Settings",
+    link: "Any",
+    boot_cause: int,
+    restart: "Callable[[], None] | None" = None,
+) -> None:
+    """`link` also has `error` and `retained`, as those in ports/ do.
+
+    Only a machine that can `restart` takes updates.
+    """
     from ..agent import Agent
     from .crash import log_crash
     from .requests import Requests
@@ -33,7 +46,8 @@ def start(appliance: "Appliance", settings: "Settings", link: "Any", boot_cause:
         **{key: settings[key] for key in _AGENT_KEYS if key in settings},
     )
     log_crash(appliance.flash, agent)
-    tended.append(Requests(appliance, agent, device))
+    root = ROOT + device + "/"
+    tended.append(Requests(appliance, agent, root, restart))
     if appliance.relays:
         from .remote import Remote
 
@@ -51,4 +65,12 @@ def start(appliance: "Appliance", settings: "Settings", link: "Any", boot_cause:
         from .homeassistant import HomeAssistant
 
         tended.append(HomeAssistant(appliance, agent, settings))
+    if settings.get("app"):
+        from .application import Application
+
+        tended.append(Application(agent))
+    if restart and "wattlet-trial.json" in os.listdir():
+        from .update.trial import Trial
+
+        tended.append(Trial(appliance, root, settings.get("hub", True), restart))
     appliance.agent = agent

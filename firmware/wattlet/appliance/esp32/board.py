@@ -5,6 +5,7 @@
 - If the rest of the settings cannot be used, it goes on as a plain plug.
 - Any other failure is kept on flash, and resets the board, though not within ten minutes of its
   start: each reset opens a plain relay, and a compressor would not stand a loop of them.
+- A version on trial that fails in any of those ways is rolled back at once.
 - Ctrl-C saves everything, opens the relays, and leaves the REPL free for an hour.
 """
 
@@ -89,6 +90,13 @@ class Board:
         if self._ticking:
             self.appliance.stop(time.sleep_ms)
 
+    def restart(self) -> None:
+        """Open the relays without forgetting how they were, save everything, and reset."""
+        try:
+            self.stop()
+        finally:
+            machine.reset()
+
     def describe(self) -> "dict[str, Any]":
         from .facts import machine_facts
 
@@ -104,7 +112,7 @@ class Board:
             make_room()
             from .failure import report_failure
 
-            report_failure(self.appliance, error)
+            report_failure(self, error)
         except Exception:  # the heap is still full, or the flash cannot be read
             sys.print_exception(error)
         try:

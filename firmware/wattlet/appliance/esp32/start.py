@@ -33,7 +33,7 @@ def wire_board(board: "Board") -> bool:
         board.appliance.describe_machine = board.describe
         wire(board.appliance, described, Hardware(), time.sleep_ms)
     except Exception as error:
-        _explain(error)
+        _explain(board, error)
         return False
     return True
 
@@ -50,18 +50,23 @@ def start_agent(board: "Board") -> None:
         board.network = network = Network(board.appliance, chosen)
         link = settings.link(chosen, WifiLink)
         link.network = network
-        start(board.appliance, chosen, link, boot_cause())
+        start(board.appliance, chosen, link, boot_cause(), board.restart)
     except (KeyError, TypeError, ValueError) as error:
-        _explain(error)
+        _explain(board, error)
     else:
         print("wattlet: running as", chosen["device"])
 
 
-def _explain(error: Exception) -> None:
+def _explain(board: "Board", error: Exception) -> None:
+    from ..update.trial import give_up
+
     if isinstance(error, KeyError):
-        print(f"wattlet: {settings.FILE} lacks or misnames {error.args[0]}")
+        why = f"{settings.FILE} lacks or misnames {error.args[0]}"
     elif isinstance(error, ValueError):
-        print("wattlet:", error)
+        why = str(error)
     else:
+        why = repr(error)
         sys.print_exception(error)
+    print("wattlet:", why)
+    give_up("it did not start: " + why, board.restart)
     print("wattlet: not started; put it right with `wattlet deploy`")
