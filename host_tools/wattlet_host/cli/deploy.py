@@ -6,42 +6,33 @@ from typing import Any
 import click
 
 from .common import options
+from .common.boards import ask_wifi_password, board_options
 from .common.deploying import deploy_options, enrolling, tell
 
 
 @click.command()
 @click.option("--port", default="auto", show_default=True, help="The board's serial port.")
 @deploy_options
-@click.option("--wifi", metavar="SSID", help="The 2.4 GHz network for it to join.")
-@click.option("--wifi-password", envvar="WATTLET_WIFI_PASSWORD", help="Asked for, if not given.")
-@click.option("--ntp", metavar="HOST", help="At first, pool.ntp.org; '' for the hub's time alone.")
-@click.option("--settings-only", is_flag=True, help="Keep the firmware that it has.")
-@click.option(
-    "--wait",
-    metavar="SECONDS",
-    type=click.IntRange(0),
-    default=30,
-    show_default=True,
-    help="How long to wait for it to reach the hub.",
-)
+@board_options
 def deploy(
     port: str, settings_only: bool, wait: int, data: Path, db: str | None, **asked: Any
 ) -> None:
     """Put wattlet on a board that has stock MicroPython, and start it.
 
     NEVER connect a computer to a plug or relay that is on the mains. A board keeps its readings,
-    and any setting that is not given again.
+    and any setting that is not given again. After this, `wattlet update` does the same over the
+    network.
     """
     import tempfile
     import time
 
+    from ..errors import WattletError, require
+
+    require("deploy", "mpremote", "mpy_cross", "cryptography")
     from ..deploy import boards, install, provision, watch
     from ..deploy.socs import LINUX
-    from ..errors import WattletError
-
-    def ask(ssid: str) -> str:
-        question = f"Password of the Wi-Fi network {ssid!r}"
-        return str(click.prompt(question, "", hide_input=True, show_default=False, err=True))
+    from ..deploy.update.keys import Keys
+    from ..deploy.update.routes import Routes
 
     wishes = provision.Wishes(**asked)
     if wishes.board and boards.load(wishes.board).soc == LINUX:  # before any port is opened
@@ -52,7 +43,7 @@ def deploy(
     ):
         serial = installer.identify()
         before = installer.settings()
-        board, settings = provision.compose(wishes, before, serial, ask)
+        board, settings = provision.compose(wishes, before, serial, ask_wifi_password)
         installer.check(board)
         device = settings["device"]
         if settings["broker"]["host"] in ("localhost", "127.0.0.1"):
@@ -61,8 +52,14 @@ def deploy(
             installer.send_firmware(keep=settings_only)
             if store and provision.enrol(settings, store):
                 tell(f"enrolled {device} at the hub")
+            keys = Keys(data)
+            if not keys.all():
+                tell(f"made the key that signs updates, {keys.rotate()}; keep a copy of it safe")
+            if installer.trusts_another(keys.all()):
+                options.warn(f"it had another directory's key; it now takes updates from {data}")
             began = time.time()
-            installer.commit(board, settings)
+            installer.commit(board, settings, keys.current())
+            Routes(data).remember(device, settings["broker"])
             click.echo(f"deployed {device}")
             if board.table["live"]:
                 tell("Remove the serial adapter and close the case before it goes on the mains.")

@@ -1,8 +1,6 @@
 """Putting wattlet on a board: check it, compile, copy what differs, and swap it in."""
 
-import hashlib
 import json
-import shutil
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
@@ -12,11 +10,12 @@ from wattlet.drivers.chips import DRIVERS
 from wattlet.ports import settings as stored
 
 from ..errors import WattletError, require
-from . import bundle, socs
-from .boards import Board, packaged
+from . import bundle, layout, socs
+from .boards import Board
 from .onboard import STAGE
 from .provision import Settings
 from .remote import Remote, RemoteError
+from .update.keys import Key
 
 _OLDEST = [1, 26]  # for esp32.PCNT, and umqtt.simple's timeout
 _BLOCK = 4096
@@ -108,37 +107,39 @@ class Installer:
             self._tell(f"copying {len(sent)} files, {size // 1024} kB")
             self._remote.copy(self._folder, sent, STAGE)
 
-    def commit(self, board: Board, settings: Settings) -> None:
+    def trusts_another(self, keys: list[Key]) -> bool:
+        """Whether it has a key for updates that is none of these."""
+        trusted = self._facts.get("keys")
+        return bool(trusted and not any(key.public.hex() in trusted for key in keys))
+
+    def commit(self, board: Board, settings: Settings, key: Key) -> None:
         """Verify the stage on the board, swap it in, and restart."""
-        shutil.copy(packaged("main.py", "firmware/main.py"), self._folder)
-        text = json.dumps(settings, ensure_ascii=False, indent=1)
-        (self._folder / stored.FILE).write_bytes(text.encode())
-        last = ["main.py", stored.FILE]
+        firmware = layout.build_id(self._sums or self._facts["installed"])
+        last = layout.fixed_files() | layout.settings_file(settings)
+        last |= layout.record_file(board, key, settings["device"], firmware)
+        for name, data in last.items():
+            (self._folder / name).write_bytes(data)
         self._remote.copy(self._folder, last, STAGE)
         modules = [f"wattlet.{name}" for name in _ALWAYS_LOADED]
         modules += [
             f"wattlet.drivers.{DRIVERS[meter['chip']][0]}" for meter in board.parts("meter")
         ]
-        sums = self._sums | {name: _sum(self._folder / name) for name in last}
+        sums = self._sums | layout.sums(last)
         if kept := self._remote.call("commit", sums, modules):
             self._tell(f"its own main.py is kept as {kept}")
         self._remote.reset()
 
     def _compile(self) -> None:
+        self._sums = layout.sums(bundle.compiled())
         for path in bundle.build(self._folder):
             if path.read_bytes()[1] != self._facts["mpy"]:
                 version = ".".join(map(str, self._facts["version"][:2]))
                 raise self._refusal(
                     f"it needs other bytecode: pip install 'mpy-cross=={version}.*'"
                 )
-            self._sums[path.relative_to(self._folder).as_posix()] = _sum(path)
 
     def _refusal(self, why: str) -> WattletError:
         return WattletError(f"{self._remote.port}: {why}")
-
-
-def _sum(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()[:16]
 
 
 def _blocks(path: Path) -> int:

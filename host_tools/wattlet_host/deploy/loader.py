@@ -58,6 +58,8 @@ def fail(error: Exception) -> None:
         where = " ".join(" ".join(text.getvalue().split("\n")[-3:]).split())
         _write(trial, step="undo", why="it did not start: " + where[:200])
         machine.reset()
+    elif trial["step"] == "undo":
+        machine.WDT(timeout=_WATCHDOG_MS)  # the flash has failed in a rollback: try it again
 
 
 def _failure(boots: int) -> "str | None":

@@ -18,6 +18,9 @@ STAGE = "wattlet-new"
 MARK = "wattlet says "
 _OLD = "wattlet-old"
 _LIB = "lib/wattlet"
+# What an update over the network leaves. The first must go first: it makes the loader act.
+_OF_UPDATES = ("wattlet-trial.json", "wattlet-slot", "wattlet-updated.json")
+_AT_ROOT = ("wattlet_loader.py", "wattlet-update.json", "wattlet.json", "main.py")
 _NEEDED = ("esp32", "machine", "network", "ntptime", "umqtt.simple")
 
 
@@ -38,6 +41,7 @@ def probe() -> None:
         facts["free"] = block * free
         facts["shadowed"] = _exists("wattlet") or _exists("wattlet.py")
         facts["settings"] = _text("wattlet.json")
+        facts["keys"] = _keys()
         facts["installed"] = _sums(_LIB, "wattlet")
         facts["staged"] = _sums(STAGE + "/wattlet", "wattlet")
         sys.path[:] = [".frozen"]
@@ -81,17 +85,27 @@ def commit(sums: "dict[str, str]", modules: "list[str]") -> None:
         while _exists(kept):
             kept += "~"
         os.rename("main.py", kept)
+    for name in _OF_UPDATES:
+        _remove(name)
     if firmware:
         if not _exists("lib"):
             os.mkdir("lib")
         if _exists(_LIB):
             os.rename(_LIB, _OLD)
         os.rename(STAGE + "/wattlet", _LIB)
-    for name in ("wattlet.json", "main.py"):
-        os.rename(STAGE + "/" + name, name)
+    for name in _AT_ROOT:
+        if name in sums:
+            os.rename(STAGE + "/" + name, name)
     _remove(_OLD)
     _remove(STAGE)
     print(MARK + json.dumps(kept))
+
+
+def _keys() -> "Any":
+    try:
+        return json.loads(_text("wattlet-update.json") or "")["keys"]
+    except (ValueError, KeyError, TypeError):
+        return None
 
 
 def _module(name: str) -> "Any":

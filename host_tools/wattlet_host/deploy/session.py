@@ -13,9 +13,9 @@ from wattlet.ports.paho_link import turn
 from ..errors import WattletError
 from ..net.mqtt import Address
 from ..store import Store
+from ..store.accounts import EVERY_DEVICE, Action
 
 _ANSWER_S = 5
-_BORROWED = "wattlet-calibrate"
 
 
 class Session:
@@ -71,20 +71,23 @@ class Session:
 
 
 @contextmanager
-def borrowed(store: Store, address: Address, device: str) -> Iterator[Address]:
-    """An account at the store's own broker that may read and command `device`, for a while."""
+def borrowed(
+    store: Store,
+    address: Address,
+    device: str,
+    actions: Sequence[Action] = ("read", "switch"),
+    name: str = "wattlet-calibrate",
+) -> Iterator[Address]:
+    """An account at the store's own broker that has these grants on `device`, for a while."""
     accounts = store.accounts
-    store.devices.get(device)
-    password = (
-        accounts.rotate(_BORROWED)
-        if accounts.find(_BORROWED)
-        else accounts.add(_BORROWED, "client")
-    )
+    if device != EVERY_DEVICE:
+        store.devices.get(device)
+    password = accounts.rotate(name) if accounts.find(name) else accounts.add(name, "client")
     try:
-        accounts.grant(_BORROWED, "read", device)
-        accounts.grant(_BORROWED, "switch", device)
-        yield replace(address, user=_BORROWED, password=password)
+        for action in actions:
+            accounts.grant(name, action, device)
+        yield replace(address, user=name, password=password)
     finally:
-        for action, target in accounts.get(_BORROWED).grants:
-            accounts.ungrant(_BORROWED, action, target)
-        accounts.revoke(_BORROWED)
+        for action, target in accounts.get(name).grants:
+            accounts.ungrant(name, action, target)
+        accounts.revoke(name)

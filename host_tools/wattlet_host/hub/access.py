@@ -13,7 +13,7 @@ Rule = tuple[Literal["read", "write", "readwrite"], str]
 # All that a device publishes. Its acknowledgements are for it alone, whatever is granted.
 _PUBLISHED = (
     *("descriptor", "batch", "present", "status", "projection/+"),
-    *("state", "relay/+", "relay/+/state", "calibration", "diagnosis"),
+    *("state", "relay/+", "relay/+/state", "calibration", "diagnosis", "version"),
 )
 _COMMANDS = ("relay/+/set", "calibration/set")
 _HOME_ASSISTANT_STATUS = "homeassistant/status"
@@ -37,8 +37,11 @@ def rules(account: Account) -> list[Rule]:
             found += [("read", f"{wire.ROOT}{level}/{leaf}") for leaf in _PUBLISHED]
             found.append(("read", _discovery(level)))
             found.append(("write", f"{wire.ROOT}{level}/diagnosis/set"))  # it changes nothing
-        else:
+        elif action == "switch":
             found += [("write", f"{wire.ROOT}{level}/{leaf}") for leaf in _COMMANDS]
+        elif action == "update":
+            found += [("read", f"{wire.ROOT}{level}/{leaf}") for leaf in ("update", "status")]
+            found.append(("write", f"{wire.ROOT}{level}/update/set"))
     return found
 
 

@@ -11,7 +11,7 @@ from wattlet import wire
 from ..net.limits import Bucket
 from ..store import Store, StoreError
 from ..store.ingest import Ingest
-from ..wire import messages
+from ..wire import messages, versions
 from ..wire.messages import MessageError
 
 log = logging.getLogger(__name__)
@@ -22,6 +22,7 @@ _KINDS = {
     "present": messages.Present,
     "status": messages.Status,
     "projection": messages.Projection,
+    "version": versions.VersionReport,
 }
 FILTERS = tuple(f"{wire.ROOT}+/{leaf}{'/+' if leaf == 'projection' else ''}" for leaf in _KINDS)
 _TOPIC = re.compile(rf"{wire.ROOT}([A-Za-z0-9][A-Za-z0-9_-]{{0,47}})/({'|'.join(_KINDS)})(/\d+)?")
@@ -30,6 +31,7 @@ _TOPIC = re.compile(rf"{wire.ROOT}([A-Za-z0-9][A-Za-z0-9_-]{{0,47}})/({'|'.join(
 # of it. The burst lets a year's backlog through at once.
 RATE, BURST = 50, 1_000
 _UNIT = 256
+_MOST_REPORTS = 10_000  # of versions, that wait while the store fails
 
 
 class Collector:
@@ -45,6 +47,8 @@ class Collector:
         self.revoked: frozenset[str] = frozenset()
         self.failure: str | None = None  # why the store last refused, until it works again
         self.waiting: list[tuple[str, messages.Message]] = []
+        self._reports: list[tuple[str, versions.VersionReport]] = []
+        self._versions = store.versions
         self._ingest = Ingest(store.db)
         self.receipts = self._ingest.receipts
         self._clock = clock
@@ -63,6 +67,9 @@ class Collector:
         """Store all that is waiting. Returns the topic and payload of each acknowledgement."""
         waiting, self.waiting = self.waiting, []
         try:
+            while self._reports:  # a device sends one only once, so it waits for the store
+                self._versions.note(*self._reports[0], self._clock())
+                del self._reports[0]
             outcome = self._ingest.commit(waiting, self._clock())
         except StoreError as error:
             if not waiting:
@@ -99,6 +106,10 @@ class Collector:
             return "oversized"
         bucket.spend(1 + len(payload) // _UNIT)
         try:
+            if leaf == "version":
+                self._reports.append((device, versions.decode(payload)))
+                del self._reports[:-_MOST_REPORTS]
+                return None
             message = messages.decode(payload)
         except MessageError as error:
             log.debug("%s: %s", device, error)

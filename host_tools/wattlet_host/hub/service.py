@@ -20,6 +20,7 @@ from .restores import disconnector
 
 log = logging.getLogger(__name__)
 
+ADDRESS = "hub.1.mqtt"  # the setting by which `wattlet update` finds the broker
 _CONNECT_S = 10
 _AT_ONCE = 8  # connections that disconnect devices
 _RECALLS = 1_000  # at one turn of the job, which must end before its lease does
@@ -74,6 +75,7 @@ class Hub:
     def __enter__(self) -> Self:
         with ExitStack() as running:
             address = self._outside_broker() if self._outside else self._start_broker(running)
+            self.store.settings.set(ADDRESS, str(self.address))
             self._note_revoked()
             group = self._group() if self._outside and self.store.db.shared else None
             connection = Connection(

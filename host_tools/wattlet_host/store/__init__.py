@@ -21,6 +21,7 @@ from .readings import Readings
 from .schema import migrate
 from .settings import Settings
 from .sqlite import Sqlite
+from .versions import Versions
 
 __all__ = ["open_store"]  # to hand to `ThirdParty.pull` or `Receiver`; its attributes are internal
 
@@ -38,6 +39,7 @@ class Store:
         self.settings = Settings(db)
         self.devices = Devices(db)
         self.accounts = Accounts(db, self.devices, self.settings)
+        self.versions = Versions(db, self.devices)
         self.readings = Readings(db)
         self.changes = Changes(db)
         self.events = Events(db)

@@ -172,7 +172,7 @@ def _describe() -> "dict[str, Any]":
     facts["sequence"] = last_sequence()
     facts["update"] = last_update()
     facts["busy"] = size_of(TRIAL) is not None
-    facts["frozen"] = size_of("lib/wattlet") is None
+    facts["frozen"] = not __file__.startswith("/lib/")
     facts["stored_format"] = FORMAT
     facts["mpy"] = getattr(implementation, "_mpy", 0) & 0xFF
     facts["machine"] = getattr(implementation, "_machine", "")

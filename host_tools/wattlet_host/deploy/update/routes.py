@@ -18,6 +18,7 @@ from typing import Any
 
 from ...errors import WattletError
 from ...formats.common.output import drafted
+from ...hub import service
 from ...net.mqtt import Address
 from ...store import Store
 from ...store.accounts import EVERY_DEVICE
@@ -28,7 +29,6 @@ from .keys import make_private
 _FORMAT = 1
 _BORROWED = "wattlet-update"
 _MOSQUITTO_COMMAND = "mosquitto.1.command"
-_HUB_ADDRESS = "hub.1.mqtt"
 
 Broker = dict[str, Any]  # as a device's settings have it
 
@@ -69,8 +69,9 @@ class Routes(ExitStack):
             found += self._read(device, path)
         if not found and self._store:
             self._store.devices.get(device)
-            if url := self._store.settings.get(_HUB_ADDRESS):
-                found.append(Route(device, Address.parse(url)))
+            if url := self._store.settings.get(service.ADDRESS):
+                address = Address.parse(url)
+                found.append(Route(device, replace(address, host=_reachable(address.host))))
         if not found:
             raise WattletError(
                 f"{device} was not deployed from {self._folder.parent};"
