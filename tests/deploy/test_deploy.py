@@ -64,7 +64,9 @@ def test_a_first_deploy_cut_short_then_whole_then_again(hub, first_time, tmp_pat
             "main.py",
             "main.py.bak",
             "wattlet-data/",
+            "wattlet-update.json",
             "wattlet.json",
+            "wattlet_loader.py",
         ]
 
 

@@ -1,4 +1,4 @@
-"""The files of a board, as a deploy, an update or a factory image gives them. See docs/updates.md."""
+"""The files of a board, as a deploy, an update or a factory image gives them."""
 
 import hashlib
 import json

@@ -1,9 +1,5 @@
 """Emulated boards that have been deployed, and a hub for them, for tests of updates."""
 
-import functools
-import shutil
-import subprocess
-import sys
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
@@ -36,8 +32,8 @@ def copy(path):
             os.mkdir("/board" + path + name)
             copy(path + name + "/")
         elif kind != 0x4000:
-            with open(folder + path + name, "rb") as source, open("/board" + path + name, "wb") as to:
-                to.write(source.read())
+            with open("/board" + path + name, "wb") as file:
+                file.write(open(folder + path + name, "rb").read())
 copy("/")
 """
 _LIST = """

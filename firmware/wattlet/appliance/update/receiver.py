@@ -158,11 +158,11 @@ class Receiver:
 def _check(envelope: bytes, device: str) -> "Work":
     """A function of its own, so that the verifier's code can leave the heap afterwards."""
     make_room()
-    from .suit import accept, authenticate
+    from .suit import check_manifest, authenticate
 
     keys = [unhexlify(key) for key in read_json(RECORD)["keys"]]
     manifest = yield from authenticate(envelope, keys)
-    return accept(manifest, read_json(RECORD)["board"], device, last_sequence())
+    return check_manifest(manifest, read_json(RECORD)["board"], device, last_sequence())
 
 
 def _describe() -> "dict[str, Any]":

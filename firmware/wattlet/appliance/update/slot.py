@@ -39,7 +39,7 @@ def make_slot() -> None:
 
 
 def remove(path: str, keep: "Callable[[str], bool] | None" = None) -> "Iterator[None]":
-    """A file or folder, in small steps. With `keep`, a folder stays, with the names that it likes."""
+    """A file or folder, in small steps. With `keep`, a folder stays, and so do those names."""
     found = size_of(path)
     if found == IS_FOLDER:
         while names := [name for name in os.listdir(path) if not (keep and keep(name))][:_FEW]:

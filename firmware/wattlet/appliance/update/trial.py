@@ -138,12 +138,12 @@ def _why_offline(appliance: "Appliance") -> str:
 def _load_updater() -> None:
     """A version that could not take another update must not be kept. One at a time, for heap."""
     make_room()
-    from .receiver import Receiver  # noqa: F401
+    from .receiver import Receiver
 
     del Receiver
     make_room()
-    from .suit import accept  # noqa: F401
+    from .suit import check_manifest
 
-    del accept
+    del check_manifest
     make_room()
     from .staging import Staging  # noqa: F401

@@ -57,7 +57,9 @@ def pack(
         parts[str(len(entries))] = data
         entries.append([staging.FILE_ENTRY, name, len(data), hashlib.sha256(data).digest()])
     index = parts[staging.INDEX] = b"".join(map(_entry, entries))
-    return Package(sequence, envelope(manifest(index, board, device, sequence, trial_s), key), parts)
+    return Package(
+        sequence, envelope(manifest(index, board, device, sequence, trial_s), key), parts
+    )
 
 
 def manifest(index: bytes, board: str, device: str, sequence: int, trial_s: int) -> bytes:
