@@ -90,7 +90,9 @@ def authenticate(envelope: bytes, keys: "Sequence[bytes]") -> "Generator[None, N
     raise ValueError("it is not signed by a key that this device trusts")
 
 
-def check_manifest(manifest: bytes, board: str, device: str, last: int) -> tuple[int, int, bytes, int]:
+def check_manifest(
+    manifest: bytes, board: str, device: str, last: int
+) -> tuple[int, int, bytes, int]:
     """Its sequence number, its index's size and digest, and the seconds of its trial.
 
     ValueError unless it is for this `board` and `device`, and its number is above `last`.

@@ -41,9 +41,10 @@ _PUBLIC_ATTRIBUTES = "error retained"  # of a link
 # What the firmware calls on MicroPython's and umqtt's objects, or has for them to call, and also
 # uses for something of its own. A test checks this against the emulated modules.
 _PLATFORM = """
-    active address addrsize buffer config connect count data end feed fill freq handler init key
-    level match memory mode name pin poll port register retain server_hostname set_callback
-    setblocking size sock status subscribe timeout topic value verify_mode wait_msg wrap_socket
+    active address addrsize buffer config connect count data digest end feed fill freq handler init
+    key level listen match memory mode name pin poll port register retain send server_hostname
+    set_callback setblocking size sock status subscribe timeout topic value verify_mode wait_msg
+    wrap_socket
 """
 _BUILT_IN = (str, bytes, bytearray, list, dict, set, int, OSError, array.array, io.FileIO, builtins)
 
