@@ -3,9 +3,9 @@
 import os
 
 from . import wire
-from .cbor import CborError, Encoder
+from .cbor import CborError, encode
 from .codes import BOOT, CAUSE_POWER_ON, CAUSE_UNKNOWN, CLOCK_STEP, FLASH_FAULT, POWER_FAILURE
-from .compat import const, free_heap, make_room
+from .compat import const, free_heap
 from .descriptors import MAX_SIZE, Descriptors
 from .events import Events
 from .flash import Flash
@@ -14,7 +14,7 @@ from .metering.ledger import Ledger
 from .metering.meter import check_whole
 from .metering.recorder import Recorder
 from .timekeeper import Timekeeper
-from .uplink import BUFFER, Uplink
+from .uplink import Uplink
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -69,9 +69,7 @@ class Agent:
         if ring_kb < 2 * _SEGMENT_KB:
             raise ValueError("the ring needs at least 16 kB")
         entropy = entropy or os.urandom
-        make_room()
-        encoder = Encoder(BUFFER)
-        body = _describe(encoder, label or device, interval_s, meters)
+        body = _describe(label or device, interval_s, meters)
 
         self._minutes = interval_s // 60
         self._present_s = present_s
@@ -94,7 +92,7 @@ class Agent:
         for recorder in self._recorders:
             recorder.checkpoint(always=True)  # under this revision, before any record of it
         self._uplink = link and Uplink(
-            device, link, encoder, journal, self._descriptors, time, events, entropy, hub
+            device, link, journal, self._descriptors, time, events, entropy, hub
         )
         self._projectors: list[Projector] = []
         for index, recorder in enumerate(self._recorders):
@@ -109,7 +107,7 @@ class Agent:
 
     def poll(self) -> int:
         """Do what is due. Returns the milliseconds until the next interval or retry."""
-        self._meter(False)
+        self._meter()
         wait = 60 * 60_000
         uplink = self._uplink
         if uplink:
@@ -211,7 +209,7 @@ class Agent:
                 return projector
         raise ValueError("that meter has no forecast")
 
-    def _meter(self, save: bool) -> None:
+    def _meter(self, save: bool = False) -> None:
         time = self._time
         elapsed = time.elapsed()
         while elapsed:  # in pieces that end at boundaries, so that each interval is exact
@@ -262,20 +260,13 @@ def check_interval(seconds: int) -> None:
         raise ValueError("an interval is whole minutes that divide an hour, such as 300 or 900 s")
 
 
-def _describe(encoder: Encoder, label: str, interval_s: int, meters: "Sequence[Meter]") -> bytes:
+def _describe(label: str, interval_s: int, meters: "Sequence[Meter]") -> bytes:
+    described = [
+        {"name": meter.name, "rated": meter.rated, "channels": meter.channels()} for meter in meters
+    ]
+    fields = {"label": label, "interval": interval_s, "meters": described}
     try:
-        encoder.put(
-            {
-                "label": label,
-                "interval": interval_s,
-                "meters": [
-                    {"name": meter.name, "rated": meter.rated, "channels": meter.channels()}
-                    for meter in meters
-                ],
-            }
-        )
-        if len(encoder.written()) <= MAX_SIZE:
-            return bytes(encoder.written())
+        return encode(MAX_SIZE, fields)
     except CborError:
         pass
     raise ValueError("the descriptor is over 2400 bytes: use fewer meters or shorter names")

@@ -1,8 +1,8 @@
 """CBOR (RFC 8949) for a small heap.
 
-The encoder writes the canonical form into one buffer, allocated once. The decoder reads any
-well-formed item, so that a later hub may add fields of any type; it allocates in proportion to
-the bytes it was given, never to a length that they declare.
+The encoder writes the canonical form, up to a limit. The decoder reads any well-formed item, so
+that a later hub may add fields of any type; it allocates in proportion to the bytes it was given,
+never to a length that they declare.
 """
 
 import struct
@@ -28,16 +28,12 @@ class CborError(ValueError):
 
 
 class Encoder:
-    def __init__(self, size: int) -> None:
-        self._buffer = memoryview(bytearray(size))
-        self._length = 0
+    def __init__(self, limit: int) -> None:
+        self._limit = limit
+        self._buffer = bytearray()
 
-    def clear(self) -> None:
-        self._length = 0
-
-    def written(self) -> memoryview:
-        """What was encoded since `clear`; valid until the next `clear`."""
-        return self._buffer[: self._length]
+    def written(self) -> bytes:
+        return bytes(self._buffer)
 
     def head(self, major: int, number: int) -> None:
         if number < 24:
@@ -52,22 +48,17 @@ class Encoder:
             size, info = 8, 27
         else:
             raise CborError("integer over 64 bits")
-        at, buffer = self._length, self._buffer
-        if at + size >= len(buffer):
+        if len(self._buffer) + size >= self._limit:
             raise CborError("buffer full")
-        self._length = at + 1 + size
-        buffer[at] = major << 5 | info
+        self._buffer.append(major << 5 | info)
         while size:
-            buffer[at + size] = number & 0xFF
-            number >>= 8
             size -= 1
+            self._buffer.append(number >> 8 * size & 0xFF)
 
     def raw(self, data: bytes) -> None:
-        end = self._length + len(data)
-        if end > len(self._buffer):
+        if len(self._buffer) + len(data) > self._limit:
             raise CborError("buffer full")
-        self._buffer[self._length : end] = data
-        self._length = end
+        self._buffer.extend(data)
 
     def put(self, value: object) -> None:
         """Append None, a bool, an int, bytes, a str, or a list, tuple or dict of those."""
@@ -94,6 +85,14 @@ class Encoder:
                 self.put(value[key])
         else:
             raise CborError("unsupported type")
+
+
+def encode(limit: int, *values: object) -> bytes:
+    """The values, one after another. CborError if they take over `limit` bytes."""
+    encoder = Encoder(limit)
+    for value in values:
+        encoder.put(value)
+    return encoder.written()
 
 
 def _key_order(key: int | str) -> tuple[int, object]:

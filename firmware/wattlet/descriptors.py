@@ -30,7 +30,7 @@ class Descriptors:
             except ValueError:
                 continue  # not a descriptor
 
-        in_use = [segment[1] for segment in journal.segments]
+        in_use = journal.revisions
         self.revision = max(in_use + list(self._sums) + [0])
         if self._sums.get(self.revision) != crc32(body):
             self.revision += 1

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .ports.contracts import Files
 
 FORMAT = const(1)
+_LONGEST = const(256)  # of a file that `save` writes
 _ENOENT = const(2)
 _ENOSPC = const(28)
 
@@ -25,7 +26,6 @@ class Flash:
         self.faults = 0
         self.unreported = 0  # bit n is set for FLASH_FAULT value n
         self.full = False  # the last write failed for lack of room
-        self._encoder = cbor.Encoder(192)
 
     def fault(self, cause: int) -> None:
         self.faults += 1
@@ -70,16 +70,12 @@ class Flash:
 
     def save(self, name: str, fields: object) -> bool:
         """Write the format's version, `fields` as CBOR, and a CRC-32 of both."""
-        encoder = self._encoder
-        encoder.clear()
-        encoder.put(FORMAT)
-        encoder.put(fields)
-        encoder.raw(crc32(encoder.written()).to_bytes(4, "little"))
-        return self.write(name, 0, bytes(encoder.written()))
+        data = cbor.encode(_LONGEST - 4, FORMAT, fields)
+        return self.write(name, 0, data + crc32(data).to_bytes(4, "little"))
 
     def load(self, name: str) -> "Any":
         """What `save` wrote, or None. An empty file is a write that never began, not a fault."""
-        data = self.read(name, 0, 256)
+        data = self.read(name, 0, _LONGEST)
         if len(data) < 6 or crc32(data[:-4]).to_bytes(4, "little") != data[-4:]:
             if data:
                 self.fault(FLASH_CORRUPT)

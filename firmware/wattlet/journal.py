@@ -32,7 +32,7 @@ SEGMENT_CELLS = const(629)  # two 4 kB littlefs blocks, less the pointer between
 MINUTES = const(0x4000000)  # a cell's time ends in 2097
 _LOW = const(0x3FFFFF)
 _WIDE = const(0x2000)
-_READ_CELLS = const(32)
+_READ_CELLS = const(16)
 _IDENTITY = "state/journal"
 
 
@@ -43,21 +43,23 @@ class Journal:
         self._flash = flash
         self._limit = segments
         self._entropy = entropy
-        self.segments: list[tuple[int, int]] = []  # first number and revision, oldest first
+        found = []
         for name in flash.list("journal"):
             try:
                 first, revision = name.split(".")
-                self.segments.append((int(first, 16), int(revision, 16)))
+                found.append((int(first, 16), int(revision, 16)))
             except ValueError:
                 continue  # not ours
-        self.segments.sort()
+        found.sort()
+        # Of each segment, oldest first. A list of pairs would take twice the heap.
+        self.firsts = [first for first, _ in found]
+        self.revisions = [revision for _, revision in found]
         self.head = 0  # the next record's number
         self._sealed = False  # the newest segment takes no more
-        if self.segments:
-            newest = self.segments[-1]
-            self.head = newest[0] + flash.size(_name(newest)) // CELL
+        if found:
+            self.head = self.firsts[-1] + flash.size(self._file(-1)) // CELL
         self.identity: int = flash.load(_IDENTITY)
-        if self.identity is None or not self.segments:
+        if self.identity is None or not found:
             self.renew()
 
     def renew(self) -> None:
@@ -66,7 +68,7 @@ class Journal:
         self._flash.save(_IDENTITY, self.identity)
 
     def tail(self) -> int:
-        return self.segments[0][0] if self.segments else self.head
+        return self.firsts[0] if self.firsts else self.head
 
     def skip_to(self, number: int) -> None:
         """A checkpoint proves that records below `number` were written: never reuse them."""
@@ -81,48 +83,43 @@ class Journal:
         for record in records:
             data += _pack(self.head + len(data) // CELL, record)
         cells = len(data) // CELL
-        segment = self.segments[-1] if self.segments else None
+        firsts = self.firsts
         fresh = (
-            not segment
+            not firsts
             or self._sealed
-            or segment[1] != self.revision
-            or self.head + cells - segment[0] > self.segment_cells
+            or self.revisions[-1] != self.revision
+            or self.head + cells - firsts[-1] > self.segment_cells
         )
-        if fresh or not segment:
-            if segment and segment[0] == self.head:
-                self._flash.remove(_name(self.segments.pop()))  # it holds nothing
-            segment = (self.head, self.revision)
-        while not self._flash.write(_name(segment), (self.head - segment[0]) * CELL, data):
+        if fresh and firsts and firsts[-1] == self.head:
+            self._remove(-1)  # it holds nothing
+        first = self.head if fresh else firsts[-1]
+        while not self._flash.write(_name(first, self.revision), (self.head - first) * CELL, data):
             if not (self._flash.full and self.drop_oldest(keep=0 if fresh else 1)):
                 self._sealed = self._sealed or not self._flash.full  # the file may be damaged
                 return False
         if fresh:
             self._sealed = False
-            self.segments.append(segment)
+            firsts.append(first)
+            self.revisions.append(self.revision)
         self.head += cells
         while self.drop_oldest(self._limit):
             pass
         return True
 
     def drop_oldest(self, keep: int) -> bool:
-        if len(self.segments) <= keep:
+        if len(self.firsts) <= keep:
             return False
-        self._flash.remove(_name(self.segments.pop(0)))
+        self._remove(0)
         return True
 
-    def locate(self, number: int) -> tuple[tuple[int, int], int]:
-        """The segment that holds `number` (from the tail up), and the number where it ends."""
-        end = self.head
-        index = len(self.segments) - 1
-        while index and self.segments[index][0] > number:
-            end = self.segments[index][0]
-            index -= 1
-        return self.segments[index], end
+    def segment_end(self, number: int) -> int:
+        """The number where the segment ends that holds `number`."""
+        following = self._segment(number) + 1
+        return self.firsts[following] if following < len(self.firsts) else self.head
 
     def revision_at(self, number: int) -> int:
         """The descriptor revision that the record `number` follows."""
-        (_, revision), _ = self.locate(number)
-        return revision
+        return self.revisions[self._segment(number)]
 
     def read(self, number: int, stop: int) -> "Iterator[tuple[int, Record]]":
         """Each record that starts in `number..stop`, behind the number that follows it."""
@@ -130,11 +127,10 @@ class Journal:
         stop = min(stop, self.head)
         damaged = 0
         while number < stop:
-            segment, end = self.locate(number)
+            index, end = self._segment(number), self.segment_end(number)
             count = min(_READ_CELLS, min(end, stop) - number)
-            data = self._flash.read(
-                _name(segment), (number - segment[0]) * CELL, (count + 1) * CELL
-            )
+            offset = (number - self.firsts[index]) * CELL
+            data = self._flash.read(self._file(index), offset, (count + 1) * CELL)
             at = 0
             while at < count * CELL:
                 record, cells = _unpack(number, data, at)
@@ -151,9 +147,23 @@ class Journal:
         if damaged:
             yield number, (UNREADABLE, 0, 0, 0, number - damaged, damaged)
 
+    def _segment(self, number: int) -> int:
+        """The index of the one that holds `number`, which is from the tail up."""
+        index = len(self.firsts) - 1
+        while index and self.firsts[index] > number:
+            index -= 1
+        return index
 
-def _name(segment: tuple[int, int]) -> str:
-    return f"journal/{segment[0]:x}.{segment[1]:x}"
+    def _file(self, index: int) -> str:
+        return _name(self.firsts[index], self.revisions[index])
+
+    def _remove(self, index: int) -> None:
+        self._flash.remove(self._file(index))
+        del self.firsts[index], self.revisions[index]
+
+
+def _name(first: int, revision: int) -> str:
+    return f"journal/{first:x}.{revision:x}"
 
 
 def _check(number: int, body: bytes, second: int) -> bytes:

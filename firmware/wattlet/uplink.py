@@ -7,7 +7,7 @@ a connection is dead; a hub that does not answer just gets fewer retries.
 """
 
 from . import wire
-from .cbor import ARRAY, Encoder
+from .cbor import ARRAY, Encoder, encode
 from .codes import FLASH_CORRUPT, FLASH_FAULT, OVERRUN
 from .compat import const, make_room
 from .descriptors import layout
@@ -15,7 +15,7 @@ from .descriptors import layout
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
-    from typing import Any
+    from typing import Any, Protocol
 
     from .descriptors import Descriptors
     from .events import Events
@@ -23,7 +23,11 @@ if TYPE_CHECKING:
     from .ports.contracts import Link
     from .timekeeper import Timekeeper
 
-BUFFER = const(2_560)  # holds the largest descriptor, and the least compressible batch
+    class KeepMetering(Protocol):
+        def __call__(self, save: bool = False) -> None: ...
+
+
+_LONGEST = const(2_560)  # bytes in the largest descriptor, or the least compressible batch
 NEVER = const(3_600_000)
 _BATCH_CELLS = const(128)
 _FEW_CELLS = const(16)
@@ -42,7 +46,6 @@ class Uplink:
         self,
         device: str,
         link: "Link",
-        encoder: Encoder,
         journal: "Journal",
         descriptors: "Descriptors",
         time: "Timekeeper",
@@ -58,7 +61,6 @@ class Uplink:
         self._listeners: dict[str, Callable[[bytes], None]] = {self._topics[wire.ACK]: self._heard}
         self._unsubscribed: list[str] = []
         self._link = link
-        self._encoder = encoder
         self._journal = journal
         self._descriptors = descriptors
         self._time = time
@@ -78,10 +80,10 @@ class Uplink:
         self._undescribed = 0  # a revision that the hub wants and the flash has lost
         self._layout = (0, 0, [0])  # the last revision sent, its minutes and its channels
 
-    def poll(self, meter: "Callable[[bool], None]") -> int:
+    def poll(self, meter: "KeepMetering") -> int:
         """Do what is due, and return the milliseconds until more is.
 
-        `meter(save)` keeps the metering going while the link waits.
+        `meter()` keeps the metering going while the link waits.
         """
         try:
             if not self.connected and not self._remaining():
@@ -107,7 +109,7 @@ class Uplink:
         self._listeners[topic] = listener
         self._unsubscribed.append(topic)
 
-    def publish(self, topic: str, payload: "bytes | memoryview", retain: bool) -> bool:
+    def publish(self, topic: str, payload: bytes, retain: bool) -> bool:
         if self.connected:
             try:
                 self._link.publish(topic, payload, retain)
@@ -120,24 +122,24 @@ class Uplink:
         now = time.seconds() if time.known else None
         journal = self._journal
         message = (wire.PRESENT, journal.identity, journal.revision, now, meters, health)
-        self.publish(self._topics[wire.PRESENT], self._encode(message), False)
+        self.publish(self._topics[wire.PRESENT], encode(_LONGEST, message), False)
 
     def project(self, message: "list[Any]") -> bool:
         topic = f"{self._topics[wire.PROJECTION]}/{message[1]}"
-        return self.publish(topic, self._encode(message), True)
+        return self.publish(topic, encode(_LONGEST, message), True)
 
     def close(self) -> None:
         if self.publish(self._topics[wire.STATUS], self._status(False), True):
             self._drop()
 
-    def _connect(self, meter: "Callable[[bool], None]") -> None:
+    def _connect(self, meter: "KeepMetering") -> None:
         meter(True)  # a name lookup or a TCP handshake may block with no way to go on metering
         self._connection = self._random(0x10000)
         topic = self._topics[wire.STATUS]
         try:
-            self._link.connect(topic, bytes(self._status(False)), lambda: meter(False))
+            self._link.connect(topic, self._status(False), meter)
         finally:
-            meter(False)
+            meter()
         self.connected = True
         self.connections += 1
         self._connected_s = self._time.uptime_s
@@ -158,12 +160,12 @@ class Uplink:
         self._wait(self._reconnect_ms + self._random(self._reconnect_ms // 2))
         self._reconnect_ms = min(2 * self._reconnect_ms, _MAX_RECONNECT_MS)
 
-    def _receive(self, meter: "Callable[[bool], None]") -> None:
+    def _receive(self, meter: "KeepMetering") -> None:
         for _ in range(_RECEIVE_BURST):
             message = self._link.receive() if self.connected else None
             if message is None:
                 return
-            meter(False)  # a round trip may end now, and the clock be about to step
+            meter()  # a round trip may end now, and the clock be about to step
             try:
                 self._listeners[message[0]](message[1])
             except (KeyError, ValueError):
@@ -232,11 +234,11 @@ class Uplink:
         self._wait(self._retry_ms + self._random(self._retry_ms // 2))
         self._retry_ms = min(2 * self._retry_ms, _MAX_RETRY_MS)
         batch = [wire.BATCH, journal.identity, token, first, end - first, revision] + items
-        self._link.publish(self._topics[wire.BATCH], self._encode(batch), False)
+        self._link.publish(self._topics[wire.BATCH], encode(_LONGEST, batch), False)
 
     def _gather(self, first: int) -> "tuple[int, int, list[Any]]":
         """The revision, end and items of the batch that starts at `first`."""
-        (_, revision), end = self._journal.locate(first)
+        revision, end = self._journal.revision_at(first), self._journal.segment_end(first)
         if revision != self._layout[0]:
             body = self._descriptors.body(revision)
             if body:
@@ -246,7 +248,7 @@ class Uplink:
             gone = (wire.ITEM_GONE, first, end - first, wire.GONE_CORRUPT)
             return self._journal.revision, end, [gone]
         if end - first > _FEW_CELLS:
-            make_room()
+            make_room(__name__)
         stop = min(end, first + _BATCH_CELLS)
 
         def records() -> "Iterator[Record]":
@@ -262,8 +264,7 @@ class Uplink:
         body = self._descriptors.body(revision)
         if not body:
             return False
-        encoder = self._encoder
-        encoder.clear()
+        encoder = Encoder(_LONGEST)
         encoder.head(ARRAY, 5)
         for field in (wire.DESCRIPTOR, wire.VERSION, self._journal.identity, revision):
             encoder.put(field)
@@ -272,13 +273,8 @@ class Uplink:
         self._link.publish(self._topics[wire.DESCRIPTOR], encoder.written(), current)
         return True
 
-    def _encode(self, message: object) -> memoryview:
-        self._encoder.clear()
-        self._encoder.put(message)
-        return self._encoder.written()
-
-    def _status(self, online: bool) -> memoryview:
-        return self._encode(wire.status(online, self._connection))
+    def _status(self, online: bool) -> bytes:
+        return encode(_LONGEST, wire.status(online, self._connection))
 
     def _wait(self, ms: int) -> None:
         self._wait_ms = ms

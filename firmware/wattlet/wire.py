@@ -105,7 +105,8 @@ def pack_items(records: "Iterable[Record]", minutes: int, channels: list[int]) -
                 block = latest[meter] = [meter, minute, [], [], quality]
                 blocks.append(block)
             block[2].append(a)
-            block[3].append(b)
+            if channels[meter] > 1:
+                block[3].append(b)
         elif kind == REGISTER:
             items.append((ITEM_REGISTER, meter, minute, a, b)[: 3 + channels[meter]])
         elif kind == EVENT:
@@ -116,7 +117,7 @@ def pack_items(records: "Iterable[Record]", minutes: int, channels: list[int]) -
             items.append((ITEM_GONE, a, b, GONE_CORRUPT))
     for block in blocks:
         block[2] = pack_column(block[2])
-        block[3] = pack_column(block[3]) if channels[block[0]] > 1 else None
+        block[3] = pack_column(block[3]) if block[3] else None
         if not block[4]:
             del block[3 if block[3] is None else 4 :]
     return blocks + items

@@ -3,7 +3,6 @@
 import shutil
 import subprocess
 import sys
-from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -26,20 +25,24 @@ def interpreter() -> str:
     return found
 
 
+def traceback_name(source: Path, among: list[Path]) -> str:
+    """It stays in the heap, so it is only as long as it must be."""
+    unique = sum(other.name == source.name for other in among) <= 1
+    return source.name if unique else "/".join(source.parts[-2:])
+
+
 def compile_package(package: Path, into: Path, sources: list[Path] | None = None) -> list[Path]:
     """Compile `sources`, or all of a package, to `.mpy` files under `into`/its name."""
     require("micropython", "mpy_cross")
     import mpy_cross
 
     chosen = sources or sorted(package.rglob("*.py"))
-    namesakes = Counter(source.name for source in chosen)
 
     def build(source: Path) -> Path:
         name = source.relative_to(package.parent)
         target = into / name.with_suffix(".mpy")
         target.parent.mkdir(parents=True, exist_ok=True)
-        # The name for tracebacks stays in the heap, so it is only as long as it must be.
-        shown = "/".join(name.parts[-2:]) if namesakes[name.name] > 1 else name.name
+        shown = traceback_name(source, chosen)
         process = mpy_cross.run(  # type: ignore[no-untyped-call]
             "-o", target, "-s", shown, source, stderr=subprocess.PIPE
         )

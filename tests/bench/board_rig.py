@@ -93,7 +93,7 @@ class Rig(ExitStack):
                     totals[n] += records[-1][4]
             for at in range(0, len(records), 16):
                 ring.append(*records[at : at + 16])
-        assert len(ring.segments) == RING_SEGMENTS and ring.tail()
+        assert len(ring.firsts) == RING_SEGMENTS and ring.tail()
         self._ring_cells = ring.head
         micropython.run(FILL, self._image, self._folder / "ring/journal", heap="4m")
 

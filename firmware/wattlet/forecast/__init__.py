@@ -32,10 +32,9 @@ class Projector:
         minutes: int,
         zone: str,
     ) -> None:
+        make_room(__name__)
         from .sizes import state_size, zeros
-        from .zone import Zone
 
-        Zone(zone)  # a bad rule is refused now
         self.index = index
         self.due = False  # a projection should be published
         self.flash = flash
@@ -54,6 +53,9 @@ class Projector:
         self._watts_per_step = 10.0**meter.exponent * 60 / minutes
         self._sum = self._count = 0  # of the whole intervals in the open slot
         self._kept: Forecaster | None = None
+        from .zone import Zone
+
+        Zone(zone)  # a bad rule is refused now
 
     def learn(self, minute: int, forward: int, reverse: int, quality: int) -> None:
         """Take a closed interval, in the meter's steps."""

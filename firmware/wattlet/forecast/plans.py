@@ -55,10 +55,8 @@ class Plans:
         self._allowance = min(self._allowance + earned, _BURST)
         if self._unsaved and self._allowance:
             self._allowance -= 1
-            encoder = cbor.Encoder(64 * _MOST + 9)
-            encoder.raw(bytes(8))
-            encoder.put(self._plans)
-            self._unsaved = not self._vault.save(bytearray(encoder.written()))
+            data = bytearray(8) + cbor.encode(64 * _MOST + 1, self._plans)
+            self._unsaved = not self._vault.save(data)
 
     def apply(self, start: int, slot_s: int, watts: "Floats") -> None:
         """Put the plans into slots that begin at the Unix time `start`. Plans that overlap add."""

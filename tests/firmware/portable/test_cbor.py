@@ -32,11 +32,8 @@ READ_ONLY = (
 
 
 def test_the_standards_examples():
-    encoder = cbor.Encoder(32)
     for value, text in CANONICAL:
-        encoder.clear()
-        encoder.put(value)
-        assert bytes(encoder.written()) == unhexlify(text), value
+        assert cbor.encode(32, value) == unhexlify(text), value
     for value, text in CANONICAL + READ_ONLY:
         assert cbor.decode(unhexlify(text)) == value, value
 

@@ -133,7 +133,7 @@ def test_only_a_full_flash_costs_records_and_never_the_newest():
         device.journal.append((EVENT, 0, 0, NOON, 0, 0))
     for error, segments in ((5, 3), (28, 1)):
         device.files.error = error
-        assert not device.ledger.save(1) and len(device.journal.segments) == segments
+        assert not device.ledger.save(1) and len(device.journal.firsts) == segments
 
 
 def test_intervals_past_the_checkpoint_are_booked_again():

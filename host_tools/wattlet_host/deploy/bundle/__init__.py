@@ -1,9 +1,9 @@
 """The firmware as a board gets it: bytecode that takes far less heap than the source would.
 
-MicroPython keeps every name of every module that it has loaded, for good. So the build works out
-constants (`constants.py`) and shortens the names that no maker uses (`names.py`). Each source file
-still becomes one `.mpy` file with the same line numbers (`lines.py`). A traceback therefore names
-the right file and line, though the function's name may be a short one.
+MicroPython keeps every module that it has loaded, and every name in it, for good. So the build
+works out constants (`constants.py`), shortens the names that no maker uses (`names.py`), merges
+modules (`merging.py`), and moves out functions that seldom run (`overlays.py`). A traceback still
+names the right file and line (`lines.py`, `tracebacks.py`), but not the function.
 """
 
 import ast
@@ -11,8 +11,8 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
-from ...micropython import FIRMWARE, compile_package
-from . import constants, lines, names
+from ...micropython import FIRMWARE, compile_package, traceback_name
+from . import constants, lines, merging, names, overlays, tracebacks
 from .modules import Modules, strip
 
 # These need CPython, or are only for type checkers.
@@ -47,19 +47,33 @@ def compiled() -> dict[str, bytes]:
     texts = {
         path.relative_to(FIRMWARE.parent): path.read_text(encoding="utf-8") for path in sources()
     }
-    with tempfile.TemporaryDirectory() as name:
-        source, target = Path(name, "source"), Path(name, "target")
-        for path, text in shrink(texts).items():
-            (source / path).parent.mkdir(parents=True, exist_ok=True)
-            (source / path).write_text(text, encoding="utf-8")
-        made = compile_package(source / FIRMWARE.name, target)
-        return {path.relative_to(target).as_posix(): path.read_bytes() for path in made}
+    return compile_program(texts, merging.GROUPS, overlays.OVERLAYS)
 
 
-def shrink(texts: dict[Path, str]) -> dict[Path, str]:
-    """The smaller source of a whole program, by each file's path from the top of its package."""
+def compile_program(
+    texts: dict[Path, str], groups: merging.Groups, moved: tuple[overlays.Overlay, ...]
+) -> dict[str, bytes]:
+    """`texts` is a whole package, by each file's path from the folder above it."""
     modules = Modules({path: strip(ast.parse(text, path)) for path, text in texts.items()})
     kept = names.public(modules)
     constants.fold(modules, kept)
-    names.shorten(modules, kept)
-    return {path: lines.unparse(tree) for path, tree in modules.trees.items()}
+    groups = groups | overlays.move(modules, moved)
+    names.shorten(modules, kept, merging.shared_names(modules, groups))
+    spans = merging.merge(modules, groups, names.OFFERED)
+
+    package = next(iter(texts)).parts[0]
+    with tempfile.TemporaryDirectory() as name:
+        source, target = Path(name, "source"), Path(name, "target")
+        for path, tree in modules.trees.items():
+            (source / path).parent.mkdir(parents=True, exist_ok=True)
+            (source / path).write_text(lines.unparse(tree), encoding="utf-8")
+        made = compile_package(source / package, target)
+        files = {path.relative_to(target): path.read_bytes() for path in made}
+    for head, parts in spans.items():
+        shown = [
+            (before, traceback_name(modules.moved_from.get(path, path), list(texts)))
+            for before, path in parts
+        ]
+        merged = head.with_suffix(".mpy")
+        files[merged] = tracebacks.relabel(files[merged], package, shown)
+    return {path.as_posix(): data for path, data in files.items()}

@@ -7,6 +7,7 @@ from pathlib import Path
 class Modules:
     def __init__(self, trees: dict[Path, ast.Module]) -> None:
         self.trees = trees
+        self.moved_from: dict[Path, Path] = {}  # for the modules that the build makes
 
     def find(self, dotted: Path) -> Path | None:
         """The file of a module or package, such as Path("wattlet/wire"), if it is ours."""

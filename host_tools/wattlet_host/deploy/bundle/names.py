@@ -6,7 +6,8 @@ The rules:
   So the firmware never makes a name from a string, as `getattr(self, text)` or `f(**table)` do.
 - Names that makers use stay, and so do those that MicroPython's own objects have.
 - Two names may get the same short one if no module has both. A module counts together with those
-  of its classes' base classes, since one object holds the attributes of all of them.
+  of its classes' base classes, since one object holds the attributes of all of them, and
+  with the code that the build has moved out of it.
 """
 
 import array
@@ -36,6 +37,7 @@ _PUBLIC = {
     "wattlet/appliance/esp32/board.py": "run",
     "wattlet/ports/settings.py": "load",
 }
+OFFERED = {Path(file): names.split() for file, names in _PUBLIC.items()}
 _PUBLIC_ATTRIBUTES = "error retained"  # of a link
 
 # What the firmware calls on MicroPython's and umqtt's objects, or has for them to call, and also
@@ -52,17 +54,17 @@ _BUILT_IN = (str, bytes, bytearray, list, dict, set, int, OSError, array.array, 
 def public(modules: Modules) -> set[str]:
     """The names that programs outside the firmware use."""
     found = set(_PUBLIC_ATTRIBUTES.split())
-    for file, offered in _PUBLIC.items():
-        found.update(offered.split())
-        tree = modules.trees.get(Path(file))
+    for path, offered in OFFERED.items():
+        found.update(offered)
+        tree = modules.trees.get(path)
         for node in tree.body if tree else ():
-            if isinstance(node, ast.ClassDef | ast.FunctionDef) and node.name in offered.split():
+            if isinstance(node, ast.ClassDef | ast.FunctionDef) and node.name in offered:
                 found.update(_signature(node))
     return found
 
 
-def shorten(modules: Modules, kept: set[str]) -> None:
-    short = short_names(modules, kept)
+def shorten(modules: Modules, kept: set[str], apart: list[set[str]]) -> None:
+    short = short_names(modules, kept, apart)
     for tree in modules.trees.values():
         for node, field in _mentions(tree):
             name = getattr(node, field)
@@ -72,8 +74,8 @@ def shorten(modules: Modules, kept: set[str]) -> None:
                 node.names = [short.get(name, name) for name in node.names]
 
 
-def short_names(modules: Modules, kept: set[str]) -> dict[str, str]:
-    """The new name for each that changes."""
+def short_names(modules: Modules, kept: set[str], apart: list[set[str]]) -> dict[str, str]:
+    """The new name for each that changes. The names in each set of `apart` stay different."""
     kept = kept | _foreign(modules)
     ours = {name for tree in modules.trees.values() for name in _defined(tree)}
     ours = {name for name in ours - kept if not name.endswith("__")}
@@ -81,10 +83,13 @@ def short_names(modules: Modules, kept: set[str]) -> dict[str, str]:
         path: {getattr(node, field) for node, field in _mentions(tree)}
         for path, tree in modules.trees.items()
     }
+    for part, origin in modules.moved_from.items():
+        mentioned[origin] |= mentioned[part]
     groups = [
         ours & set().union(*(mentioned[member] for member in _family(modules, path)))
         for path in modules.trees
     ]
+    groups += [ours & together for together in apart]
     unavailable = set().union(*mentioned.values()) - ours
     short: dict[str, str] = {}
     spread = Counter(name for group in groups for name in group)
