@@ -3,6 +3,7 @@
 import os
 import signal
 import socket
+import ssl
 import subprocess
 import sys
 
@@ -10,7 +11,8 @@ import pytest
 
 from tests.support import needs
 from tests.support.board.emulated import Board
-from tests.support.servers import wait_for
+from tests.support.certificates import Authority
+from tests.support.servers import running_hub, wait_for
 from wattlet_host.errors import WattletError
 from wattlet_host.sim.board import controls
 
@@ -43,6 +45,28 @@ try:
     socket.socket().connect(("127.0.0.1", 9))
 except OSError as error:
     print("with no Wi-Fi:", error.errno)
+"""
+CONNECTING = """
+import network, ntptime, socket, ssl, time
+def attempt():
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.verify_mode = ssl.CERT_REQUIRED
+    context.load_verify_locations(cadata={ca})
+    sock = socket.socket()
+    sock.connect(socket.getaddrinfo("localhost", {port})[0][-1])
+    try:
+        context.wrap_socket(sock, server_hostname="localhost")
+        print("secured")
+    except (OSError, ValueError) as error:
+        print(repr(error))
+wlan = network.WLAN()
+wlan.active(True)
+wlan.connect("any", "thing")
+time.sleep(2)
+attempt()
+ntptime.settime()
+attempt()
+attempt()
 """
 
 
@@ -117,6 +141,16 @@ def test_a_server_listens_on_loopback(tmp_path):
         with socket.create_connection(("127.0.0.1", port)) as client:
             assert client.recv(99) == b"127.0.0.1"
         board.wait_to_print("with no Wi-Fi: 118")
+
+
+def test_tls_needs_the_time_and_room_in_the_system_heap(tmp_path):
+    authority, tls = Authority(tmp_path), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(*authority.issue(hosts=["localhost"]))
+    ca = ssl.PEM_cert_to_DER_cert(authority.path.read_text())
+    with running_hub(tls=tls, limited=False) as hub, Board(tmp_path) as board:
+        said = board.mpremote("exec", CONNECTING.format(ca=ca, port=hub.address.port))
+    unset, first, second = said.splitlines()
+    assert "in the future" in unset and (first, second) == ("secured", "OSError(12,)")
 
 
 def test_every_control_reaches_the_world(tmp_path):

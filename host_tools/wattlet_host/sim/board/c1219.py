@@ -11,7 +11,7 @@ from .chips import Chip
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .chips import Spec
+    from .chips.base import Spec
 
 ACK, NAK = b"\x06", b"\x15"
 OK, ERROR, NOT_SUPPORTED, NO_CLEARANCE, NOT_POSSIBLE, INAPPROPRIATE, BUSY = range(7)

@@ -18,7 +18,7 @@ LIBRARY = _HERE / "lib"  # stand-ins for what stock MicroPython has frozen in
 
 def sources() -> list[Path]:
     """The files of this package that run on MicroPython."""
-    found = [*_HERE.glob("*.py"), *_HERE.glob("modules/*.py")]
+    found = [*_HERE.glob("*.py"), *_HERE.glob("*/*.py")]
     return sorted(path for path in found if path.stem not in _HOST_ONLY)
 
 
