@@ -54,9 +54,10 @@ $(VENV)/core.done: pyproject.toml
 
 $(VENV)/test.done: $(VENV)/core.done
 	$(PIP) install 'pip>=25.1'
-	$(PIP) install --editable '.[all]' --group test
-	$(PIP) install --upgrade --target $(SHARE)/py20305 --no-deps py20305==0.16.1
-	$(PIP) install --upgrade --target $(SHARE)/zcbor --no-warn-conflicts zcbor==0.9.1 'cbor2<6'
+	$(PIP) install --no-compile --editable '.[all]' --group test
+	$(PIP) install --no-compile --upgrade --target $(SHARE)/py20305 --no-deps py20305==0.16.1
+	$(PIP) install --no-compile --upgrade --target $(SHARE)/zcbor --no-warn-conflicts \
+		zcbor==0.9.1 'cbor2<6'
 	if command -v npm >/dev/null; then npm install --silent --prefix $(SHARE)/wasm \
 		@micropython/micropython-webassembly-pyscript@1.27.0; fi
 	touch $@

@@ -33,7 +33,10 @@ def wattlet():
 @pytest.fixture(params=["sqlite", "postgresql"])
 def where(request, tmp_path):
     """An empty database of each kind, as `open_store` takes it."""
-    return tmp_path / "hub" if request.param == "sqlite" else shared_postgres().database()
+    if request.param == "sqlite":
+        return tmp_path / "hub"
+    # The `store` fixture would make the tables anyway, and a template has them sooner.
+    return shared_postgres().database(migrated="store" in request.fixturenames)
 
 
 @pytest.fixture

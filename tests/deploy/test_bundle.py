@@ -128,7 +128,8 @@ meters = [
 ]
 umqtt_link.Link(host="127.0.0.1", port=9, user="a", password="b", ca=None, keepalive_s=9)
 directory = files.Directory(path={str(tmp_path / "data")!r}, sync=False)
-agent = Agent(device="a", meters=meters, clock=posix.Clock(trusted=True), files=directory, label="A")
+clock = posix.Clock(trusted=True)
+agent = Agent(device="a", meters=meters, clock=clock, files=directory, label="A")
 agent.poll()
 agent.declare(name="x", start=agent.time() - 900, seconds=9000, watts=8, meter=0)
 print(agent.demand(meter=0), agent.projection()[2][1])

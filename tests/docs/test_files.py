@@ -2,8 +2,6 @@
 
 import shutil
 
-import shutil
-
 import pytest
 
 from tests.docs.pages import blocks, page
@@ -15,9 +13,9 @@ ROWS = "".join(f"{1_700_000_100 + 900 * n},{40 + n % 96}\n" for n in range(16 * 
 
 
 @pytest.fixture
-def shell(tmp_path):
+def shell(tmp_path, request):
     (tmp_path / "fridge.csv").write_text("time,watts\n" + ROWS)
-    with Shell(tmp_path) as running:
+    with Shell(tmp_path, quick=request.node.name != "test_the_readme") as running:
         yield running
 
 

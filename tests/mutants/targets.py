@@ -5,7 +5,7 @@ from typing import NamedTuple
 from tests.support.needs import ROOT
 
 FIRMWARE, HOST = "firmware/wattlet", "host_tools/wattlet_host"
-_RELAY_TESTS = [f"tests/firmware/appliance/test_{name}.py" for name in ("relays", "fail_safe")]
+_RELAY_TESTS = ["tests/firmware/appliance/test_parts.py"]
 
 
 class Target(NamedTuple):
@@ -33,8 +33,13 @@ TARGETS = {
             for name in ("recovery", "time", "delivery", "lifetime")
         ],
     ),
-    "relays": Target([f"{FIRMWARE}/appliance/relay.py"], _RELAY_TESTS),
-    "cut-offs": Target([f"{FIRMWARE}/appliance/cutoff.py"], _RELAY_TESTS),
+    "relays": Target(
+        [f"{FIRMWARE}/appliance/{name}.py" for name in ("relay", "retention", "restoring")],
+        _RELAY_TESTS,
+    ),
+    "cut-offs": Target(
+        [f"{FIRMWARE}/appliance/{name}.py" for name in ("cutoff", "thermistor")], _RELAY_TESTS
+    ),
     "billing": Target(
         [f"{HOST}/facility/billing/**/*.py", f"{HOST}/facility/calendar.py"],
         ["tests/facility/billing/test_*.py", "tests/facility/test_calendar.py"],

@@ -6,8 +6,6 @@ import pytest
 
 from tests.support.board.bench import Plug
 from wattlet import codes
-from wattlet.appliance import relay
-from wattlet.appliance.remote import STATES
 from wattlet_host.sim.board.world import HARD_RESET, POWER_ON, WATCHDOG
 
 ON = "relay.power_on=on"
@@ -28,26 +26,6 @@ def refuse_writes(plug, error=None):
         raise error or OSError(5)
 
     plug.files.write = write
-
-
-def test_the_table():
-    def after(start, event):
-        one = relay.Relay({"pin": 1}, lambda pin, level: None)
-        one.state = STATES.index(start)
-        one.handle(getattr(relay, event))
-        return STATES[one.state]
-
-    events = ("CLOSE", "OPEN", "TRIP", "DANGER", "SAFE", "LEAK", "STOPPED")
-    moves = {(s, e, after(s, e)) for s in STATES for e in events if after(s, e) != s}
-    assert moves == {
-        *((start, "CLOSE", "on") for start in ("off", "tripped")),
-        *((start, "DANGER", "blocked") for start in ("off", "on", "tripped")),
-        *((start, "LEAK", "stuck") for start in ("off", "on", "tripped", "blocked")),
-        ("on", "OPEN", "off"),
-        ("on", "TRIP", "tripped"),
-        ("blocked", "SAFE", "tripped"),
-        ("stuck", "STOPPED", "tripped"),
-    }
 
 
 @pytest.mark.parametrize("cause", [HARD_RESET, WATCHDOG, POWER_ON])

@@ -111,7 +111,8 @@ def test_a_segment_with_only_a_torn_cell_is_replaced():
     journal = reopen(files)
     journal.revision = 1
     journal.append(small(2))
-    assert names(files) == ["0.0", "2.1"] and (journal.firsts, journal.revisions) == ([0, 2], [0, 1])
+    assert names(files) == ["0.0", "2.1"]
+    assert (journal.firsts, journal.revisions) == ([0, 2], [0, 1])
 
 
 def test_numbers_that_a_checkpoint_proves_used_are_reported_lost_and_never_reused():

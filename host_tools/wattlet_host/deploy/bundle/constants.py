@@ -29,7 +29,7 @@ def fold(modules: Modules, kept: set[str]) -> None:
         return found
 
     def imported(path: Path, node: ast.ImportFrom) -> dict[str, int]:
-        found = {}
+        found: dict[str, int] = {}
         origin = modules.origin(path, node)
         for alias in node.names:
             spelling = alias.asname or alias.name

@@ -154,11 +154,8 @@ def _stub(node: ast.FunctionDef, owner: ast.Module | Definition, overlay: Overla
     stub = ast.parse(f"def {name}():\n return {loaded}.{node.name}({', '.join(plain)})").body[0]
     assert isinstance(stub, ast.FunctionDef)
     stub.args = signature
-    stub.lineno, stub.body[0].lineno, stub.end_lineno = (
-        node.lineno,
-        node.lineno + 1,
-        node.end_lineno,
-    )
+    ast.copy_location(stub, node)
+    stub.body[0].lineno = node.lineno + 1
     return stub
 
 
