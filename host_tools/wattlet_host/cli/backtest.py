@@ -1,10 +1,15 @@
 """`wattlet backtest`."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from .common import options
+from .common.reading import read_load, table_options
+
+if TYPE_CHECKING:
+    from ..formats.csv.layout import Layout
 
 
 @click.command()
@@ -18,21 +23,23 @@ from .common import options
     type=click.Path(dir_okay=False, allow_dash=True, path_type=Path),
     help="Write every projection as CSV: issued,start,watts. - is standard output.",
 )
-def backtest(series: Path, tz: str, emit: Path | None) -> None:
-    """Run the device's forecaster over SERIES (CSV: time,watts) and score it.
+@table_options
+def backtest(series: Path, tz: str, emit: Path | None, layout: "Layout | None") -> None:
+    """Run the device's forecaster over SERIES and score it.
+
+    SERIES is CSV with the columns time,watts, or any other file of electricity that `show` reads.
 
     A day is projected at 00, 06, 12 and 18 local time, each from earlier readings alone. Scores
     are the RMS error as a share of that of "the same time yesterday": under 1 is better.
     """
     from ..errors import WattletError
     from ..facility.projection import backtest as backtesting
-    from ..formats import read_trace
     from ..formats.common.output import open_output
     from ..formats.common.zones import named_zone
 
     if emit and emit.is_file() and series.is_file() and emit.samefile(series):
         raise WattletError(f"{emit}: --emit would overwrite the series; name another file")
-    trace = read_trace(series, tz=named_zone(tz), warn=options.warn)
+    trace = read_load(series, named_zone(tz), layout)
     result = backtesting.backtest(trace, tz, str(series))
     scores = result.scores()
     if not scores:

@@ -2,11 +2,15 @@
 
 import re
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import click
 
 from .common import options
+from .common.reading import read_load, table_options
+
+if TYPE_CHECKING:
+    from ..formats.csv.layout import Layout
 
 
 def _size(_context: click.Context, _option: click.Parameter, text: str | None) -> int | None:
@@ -42,6 +46,7 @@ def _size(_context: click.Context, _option: click.Parameter, text: str | None) -
 @click.option("--faults", metavar="LIST", default="none", help="Any of network,power,clock.")
 @click.option("--seed", metavar="N", default=0, show_default=True, help="Chooses the faults.")
 @options.zone
+@table_options
 def simulate(
     traces: tuple[Path, ...],
     output: Path,
@@ -53,19 +58,21 @@ def simulate(
     faults: str,
     seed: int,
     tz: str | None,
+    layout: "Layout | None",
 ) -> None:
     """Replay traces through the firmware and a hub, and write what the hub stored.
 
-    A trace is CSV with the columns time,watts. Each run is checked for lost or doubled energy.
+    A trace is CSV with the columns time,watts, or any other file of electricity that `show` reads.
+    Each run is checked for lost or doubled energy.
     """
     from .. import formats
     from ..sim import Load, Simulation
 
     loads = []
     for path in traces:
-        trace = formats.read_trace(path, tz=tz, warn=options.warn)
-        name = re.sub(r"(\.(csv|tsv|txt|gz|zip))+$", "", path.name, flags=re.IGNORECASE)
-        loads.append(Load.from_trace(name or path.name, trace.times, trace.watts))
+        trace = read_load(path, tz, layout, netted=False)
+        name = re.sub(r"(\.(csv|tsv|txt|gz|zip|xml|xlsx?))+$", "", path.name, flags=re.IGNORECASE)
+        loads.append(Load.from_trace(name or path.name, trace.times, trace.watts, trace.until))
     wanted = set(re.findall(r"[^,\s]+", faults.lower())) - {"none"}
     with Simulation(runtime=runtime, link=link, heap=heap) as simulation:
         for load in loads:

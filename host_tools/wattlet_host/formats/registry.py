@@ -9,6 +9,8 @@ from typing import Any
 from ..model import EnergyUsageInformation
 from .common.losses import Losses
 from .common.notes import FormatError
+from .common.notes import UnknownFormatError as UnknownFormatError
+from .common.request import Request
 from .common.sources import Source
 from .common.text import encoding_of, head_text
 
@@ -41,9 +43,12 @@ FORMATS = {
     "cmep": Format("CMEP", "cmep.writer", "text/plain", ".cmep"),
 }
 
+# Two more are read and not written.
+TITLES = {name: each.title for name, each in FORMATS.items()}
+TITLES |= {"nem": "NEM12 or NEM13", "workbook": "workbook"}
+
 _OTHER_FILES = {
     b"%PDF": "a PDF document",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
     b"\x89PNG": "an image",
     b"\xff\xd8\xff": "an image",
     b"BZh": "a bzip2 archive; unpack it first",
@@ -54,11 +59,8 @@ _OTHER_FILES = {
 # A browser puts a line of its own above XML that is copied from its window.
 _XML = re.compile(r"\s*(?:This XML file does not appear[^<]*)?<[?!A-Za-z_]")
 _CMEP = re.compile(r'^[\s"]*MEP[A-Z]{2}\d\d"?\s*[,;\t]', re.IGNORECASE | re.MULTILINE)
+_NEM = r'(?im)^"?(100\W+NEM1[23]\b|200"?[,;\t].*\s+"?300\W+\d{8}\W)'
 _CBOR_STATUS = re.compile(rb"[\x68-\x70]o(?:n|ff)line [0-9a-f]")
-
-
-class UnknownFormatError(FormatError):
-    """A file is in none of the formats."""
 
 
 def format_named(name: str) -> Format:
@@ -68,32 +70,43 @@ def format_named(name: str) -> Format:
 
 
 def family(source: Source) -> str:
-    """Which of "xml", "cbor", "cmep" and "csv" a file is."""
+    """Which of "xml", "cbor", "cmep", "nem", "workbook" and "csv" a file is."""
     head = source.head
+    if head.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):  # other zips are unpacked by now
+        return "workbook"
     what = next((what for magic, what in _OTHER_FILES.items() if head.startswith(magic)), None)
     if not what:
         is_array = len(head) > 1 and 0x80 <= head[0] <= 0x9F and encoding_of(head) == "utf-8"
         if is_array or _CBOR_STATUS.match(head):
             return "cbor"
         text = head_text(source)
-        if _XML.match(text):
+        if text.lstrip()[:14].lower().startswith(("<!doctype html", "<html")):
+            what = "a web page, not the data; download the file again"
+        elif _XML.match(text):
             return "xml"
-        if not text.strip():
+        elif not text.strip():
             what = "empty"
         elif "\0" in text:
             what = "binary, and in no format that wattlet reads"
         elif re.match(r'\s*(\{\s*"|\[\s*\{)', text):
             what = "JSON, which wattlet does not read"
+        elif re.search(_NEM, text[:4096]):
+            return "nem"
         else:
             return "cmep" if _CMEP.search(text, 0, 4096) else "csv"
     raise UnknownFormatError(str(source.notes.error(f"the file is {what}")))
 
 
-def read_source(source: Source) -> Iterator[tuple[str, EnergyUsageInformation]]:
+def read_source(
+    source: Source, request: Request | None = None
+) -> Iterator[tuple[str, EnergyUsageInformation]]:
     """The models in a file, each with the name of its format."""
     kind = family(source)
     if kind == "xml":
         yield _module("anyxml.reader").read(source)
+    elif kind in ("csv", "workbook"):
+        models = _module(f"{kind}.reader").read(source, request or Request())
+        yield from ((kind, model) for model in models)
     else:
         module = _module("cbor.files" if kind == "cbor" else f"{kind}.reader")
         yield from ((kind, model) for model in module.read(source))

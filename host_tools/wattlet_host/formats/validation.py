@@ -6,16 +6,21 @@ import sys
 from dataclasses import dataclass
 from datetime import tzinfo
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..model import EnergyUsageInformation
 from .common.merge import title_of
 from .common.notes import Notes, counted
+from .common.request import Request
 from .common.sources import Input, Progress, name_of, open_sources
 from .common.times import stamp
 from .common.zones import zone_or_offset
 from .registry import UnknownFormatError, family, read_source
+
+if TYPE_CHECKING:
+    from .csv.layout import Layout
 
 
 @dataclass(frozen=True)
@@ -30,7 +35,11 @@ class Verdict:
 
 
 def validate(
-    given: Input, *, tz: str | tzinfo | None = None, progress: Progress | None = None
+    given: Input,
+    *,
+    tz: str | tzinfo | None = None,
+    progress: Progress | None = None,
+    layout: "Layout | None" = None,
 ) -> list[Verdict]:
     """A verdict on a file, or on each file in an archive. FormatError if one cannot be read."""
     name, zone = name_of(given), zone_or_offset(tz)
@@ -46,7 +55,7 @@ def validate(
     for source, again in twice:
         notes = again.notes = source.notes
         try:
-            found = list(read_source(source))
+            found = list(read_source(source, Request(layout)))
         except UnknownFormatError as error:
             unknown.append(error)
             continue

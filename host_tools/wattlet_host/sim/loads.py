@@ -24,12 +24,15 @@ class Load:
     samples: NDArray[np.int64]  # rows of Unix milliseconds and milliwatts or SILENT
 
     @classmethod
-    def from_trace(cls, name: str, times: ArrayLike, watts: ArrayLike) -> "Load":
-        """`times` are rising Unix seconds. Each sample holds for as long as `Trace.ends` says."""
-        trace = Trace(np.asarray(times, float), np.asarray(watts, float))
+    def from_trace(
+        cls, name: str, times: ArrayLike, watts: ArrayLike, ends: ArrayLike | None = None
+    ) -> "Load":
+        """`times` are rising Unix seconds. `ends` default to those of `Trace.ends`."""
+        until = None if ends is None else np.asarray(ends, float)
+        trace = Trace(np.asarray(times, float), np.asarray(watts, float), until)
         if trace.times.ndim != 1 or trace.times.shape != trace.watts.shape:
             raise WattletError(f"{name}: a trace has one value of watts for each of its times")
-        if len(trace.times) < 2:
+        if len(trace.times) < (2 if until is None else 1):
             raise WattletError(f"{name}: a trace needs at least two samples")
         if not (np.diff(trace.times) >= 0).all():
             raise WattletError(f"{name}: a trace's times must rise")
@@ -38,12 +41,12 @@ class Load:
             raise WattletError(f"{name}: a trace lies between 1970 and 2096, within 30 years")
         if not np.abs(trace.watts).max() <= _MAX_W:
             raise WattletError(f"{name}: a trace's watts are numbers of at most {_MAX_W:.0e}")
-        ms, ends, mw = (
+        ms, ends_ms, mw = (
             np.rint(column * 1000).astype(np.int64)
             for column in (trace.times, trace.ends, trace.watts)
         )
-        gaps = np.flatnonzero(np.append(ends[:-1] < ms[1:], True))
-        silences = np.column_stack([ends[gaps], np.full(len(gaps), SILENT)])
+        gaps = np.flatnonzero(np.append(ends_ms[:-1] < ms[1:], True))
+        silences = np.column_stack([ends_ms[gaps], np.full(len(gaps), SILENT)])
         return cls(name, np.insert(np.column_stack([ms, mw]), gaps + 1, silences, axis=0))
 
     @property

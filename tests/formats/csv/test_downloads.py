@@ -18,7 +18,7 @@ def at(*parts):
 
 def shown(text, *keys):
     model, warnings = decoded(text, tz=ZONE)
-    assert not warnings
+    assert all(warning.endswith("not read") for warning in warnings.splitlines())
     return [tuple(each.to_json()[key] for key in keys) for each in totals(model)]
 
 
@@ -140,7 +140,9 @@ def test_numbered_intervals_divide_the_day():
     names = [f"KWH_INTERVAL_{number}" for number in range(1, 51)]
     text = wide(names, ("2024-01-13", [1] * 48 + [0, ""]))
     assert shown(text, "count", "total", "end") == [(48, "48000", at(2024, 1, 14))]
-    assert "KWH_INTERVAL_49" in refusal(wide(names, ("2024-11-03", [1] * 50)), tz=ZONE)
+    autumn = wide(names, ("2024-11-03", [1] * 50))
+    assert shown(autumn, "count", "start", "end") == [(50, at(2024, 11, 3), at(2024, 11, 4))]
+    assert "hour 25 of a day of 24" in refusal(wide(names, ("2024-11-04", [1] * 50)), tz=ZONE)
 
 
 @pytest.mark.parametrize("count", [2, 40])  # long runs of readings take a faster path

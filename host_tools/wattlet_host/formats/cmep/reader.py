@@ -1,4 +1,9 @@
-"""Reads CMEP. A time is the end of its interval, in UTC."""
+"""Reads CMEP. A time is the end of its interval, in UTC.
+
+A record's purpose says what its readings are. RESEND and ADJUSTMENT replace those with the same
+time. SUMMARY repeats the intervals as totals, and PROFILE and TEMPLATE were not measured, so each
+of these is a series of its own.
+"""
 
 import calendar
 import contextlib
@@ -7,6 +12,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+
+import numpy as np
 
 from ...model import (
     Decimals,
@@ -17,16 +24,21 @@ from ...model import (
     Tags,
     UsagePoint,
     UsageSummary,
+    codes,
     decimals,
 )
+from ..common.merge import Corrections
 from ..common.notes import Notes
 from ..common.sources import Source
 from ..common.times import checked, parse_stamp
 from ..csv.table import Table
 from . import terms
 
-_PURPOSES = ("OK", "RESEND", "SUMMARY", "HISTORY", "PROFILE", "TEMPLATE", "ADJUSTMENT")
+_REPLACING = ("RESEND", "ADJUSTMENT")
+_APART = ("SUMMARY", "PROFILE", "TEMPLATE")
+_PURPOSES = ("OK", "HISTORY", *_REPLACING, *_APART)
 _FIRST_VERSION = "19970401"
+_STALE = "stale"  # flag N, with a value that was left in from an earlier read
 
 
 @dataclass
@@ -38,6 +50,8 @@ class _Series:
     flags: list[str] = field(default_factory=list)
 
     def add(self, start: int, end: int, flag: str, value: str) -> None:
+        if flag == _STALE:
+            return
         self.starts.append(start)
         self.durations.append(end - start)
         self.flags.append(flag)
@@ -46,9 +60,22 @@ class _Series:
 
 def read(source: Source) -> Iterator[EnergyUsageInformation]:
     reader = _Reader(source.notes)
+    resent = _Reader(source.notes)
     for line, cells in Table(source, r"MEP\w{4}").rows:
-        reader.add(line, [cell.strip() for cell in cells])
+        cells = [cell.strip() for cell in cells]
+        at = _purpose_at(cells)
+        is_resent = "".join(cells[at : at + 1]).upper() in _REPLACING
+        (resent if is_resent else reader).add(line, cells, at)
     yield reader.model()
+    if points := resent.model(latest_only=True).usage_points:
+        yield Corrections(usage_points=points)
+
+
+def _purpose_at(cells: list[str]) -> int:
+    """Senders differ in how many fields come before the purpose."""
+    usual = 5 if cells[1:2] == [_FIRST_VERSION] else 8
+    found = (i for i in (usual, 8, 9, 7) if i < len(cells) and cells[i].upper() in _PURPOSES)
+    return next(found, usual)
 
 
 @functools.lru_cache(maxsize=1 << 16)
@@ -71,10 +98,12 @@ def _months_later(time: int, months: int) -> int:
 class _Reader:
     def __init__(self, notes: Notes) -> None:
         self._notes = notes
+        self._purpose = ""  # of the record in hand, if that sets its series apart
         self._points: dict[str, UsagePoint] = {}
         self._series: dict[tuple[str, ...], _Series] = {}
 
-    def add(self, line: int, cells: list[str]) -> None:
+    def add(self, line: int, cells: list[str], at: int) -> None:
+        """`at` is the place of the purpose."""
         kind = cells[0].upper()
         if kind not in terms.MAX_TRIPLES:
             if re.fullmatch(r"\d{12}|[\d.]+", kind):
@@ -84,12 +113,7 @@ class _Reader:
             self._notes.warn(f"a record of type {cells[0][:20]!r} is not read", line)
             return
         try:
-            # Senders differ in how many fields come before the purpose.
-            usual = 5 if cells[1] == _FIRST_VERSION else 8
-            at = next(
-                (i for i in (usual, 8, 9, 7) if i < len(cells) and cells[i].upper() in _PURPOSES),
-                usual,
-            )
+            self._purpose = cells[at].upper() if cells[at].upper() in _APART else ""
             meter = (cells[at - 1] if at > 5 else "") or cells[3 if at > 5 else 2]
             point = self._points.setdefault(meter, UsagePoint(id=meter or None))
             add = self._add_intervals if kind == "MEPMD01" else self._add_periods
@@ -101,7 +125,7 @@ class _Reader:
         except (ValueError, OverflowError) as error:
             raise self._notes.error(error, line) from None
 
-    def model(self) -> EnergyUsageInformation:
+    def model(self, latest_only: bool = False) -> EnergyUsageInformation:
         for series in self._series.values():
             index = {flag: n for n, flag in enumerate(dict.fromkeys(series.flags))}
             tags = [
@@ -115,6 +139,9 @@ class _Reader:
                 tag=[index[flag] for flag in series.flags],
                 tags=tags,
             )
+            if latest_only:
+                rows = {s: row for row, s in enumerate(series.starts) if series.values[row]}
+                series.model.readings = series.model.readings[np.array([*rows.values()], int)]
         return EnergyUsageInformation(usage_points=list(self._points.values()))
 
     def _triples(
@@ -138,17 +165,22 @@ class _Reader:
                 digits, exponent = decimals.split(value)
                 if (factor, power) != (1, 0):
                     decimals.split(value := decimals.plain(digits * factor, exponent + power))
-                value = value if digits or flag != terms.NO_VALUE else ""
+                if flag == terms.NO_VALUE:
+                    flag, value = _STALE if digits else flag, ""
+            if flag == _STALE:
+                self._notes.warn("a value that is flagged N is no reading, and is left out", line)
             triples.append((data[at], flag if flag.isalpha() else "", value))
         return triples
 
     def _series_of(self, point: UsagePoint, commodity: str, units: str, label: str = "") -> _Series:
-        key = (point.id or "", commodity, units, label)
+        key = (point.id or "", commodity, units, label, self._purpose)
         if key not in self._series:
             kind = terms.reading_type(units, commodity)
             if (spelling := label.replace("PART-PEAK-", "PEAK-")) in terms.LABELS:
                 kind.tou = terms.LABELS.index(spelling) or None
-            name = f"{units} {label}".strip()
+            if self._purpose:
+                kind.default_quality = codes.DERIVED
+            name = " ".join(filter(None, (units, label, self._purpose)))
             point.meter_readings.append(MeterReading(id=name or None, reading_type=kind))
             self._series[key] = _Series(point.meter_readings[-1])
         return self._series[key]

@@ -24,14 +24,22 @@ from .times import stamp
 _UNTELLING = ("id", "name", "names", "multiplier", "interval_length")
 
 
+class Corrections(EnergyUsageInformation):
+    """Readings that replace those with the same start, whichever input has them."""
+
+
 class Merger:
     def __init__(self) -> None:
+        self._corrections: list[EnergyUsageInformation] = []
         self._model: EnergyUsageInformation | None = None
         # Kept apart until the end, so that joining n files takes time in proportion to n.
         self._parts: dict[int, list[tuple[Readings, bool]]] = {}
         self._indexes: dict[int, tuple[list[Any], dict[Any, list[Any]]]] = {}
 
     def add(self, model: EnergyUsageInformation, *, updates: bool = False) -> None:
+        if isinstance(model, Corrections):
+            self._corrections.append(EnergyUsageInformation(usage_points=model.usage_points))
+            return
         if self._model is None and not updates:
             self._model = model
             return
@@ -41,6 +49,8 @@ class Merger:
         self._merge(self._model, model, updates)
 
     def finish(self, notes: Notes) -> EnergyUsageInformation:
+        for corrections in self._corrections:
+            self.add(corrections, updates=True)
         model = self._model or EnergyUsageInformation()
         _resolve_types(model)
         for point, series in model.series():

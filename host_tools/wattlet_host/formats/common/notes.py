@@ -16,6 +16,10 @@ class FormatError(WattletError):
     """A file cannot be read, or a model cannot be written."""
 
 
+class UnknownFormatError(FormatError):
+    """A file is in none of the formats."""
+
+
 class FormatWarning(UserWarning):
     """Something in a file is doubtful, or something in a model does not fit a format."""
 
@@ -52,6 +56,12 @@ class Notes:
             self.faults.update([cause] * is_fault)
         first, seen = self._warnings.get(cause) or (self._sentence(cause, place), 0)
         self._warnings[cause] = first, seen + count
+
+    def unread(self, columns: list[str]) -> None:
+        """Names the columns of a table that no series has anything of."""
+        if names := [repr(name.strip()[:60]) for name in columns if name.strip()]:
+            noun, verb = ("columns", "are") if len(names) > 1 else ("column", "is")
+            self.warn(f"the {noun} {', '.join(names)} {verb} not read")
 
     def fault(self, cause: str, place: str | int | None = None) -> None:
         """A warning of something that breaks the standard's rules."""

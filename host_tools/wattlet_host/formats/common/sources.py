@@ -145,7 +145,9 @@ def _members(source: Source, stream: IO[bytes], budget: _Budget) -> Iterator[Sou
     if not 0 < len(members) <= MAX_MEMBERS:
         raise notes.error(f"the archive has {len(members):,} files; 1 to {MAX_MEMBERS:,} are read")
     if any(member.filename in ("[Content_Types].xml", "mimetype") for member in members):
-        raise notes.error("this is a spreadsheet or an office document; save it as CSV")
+        stream.seek(0)
+        yield Source(stream, notes, source.layer)  # an office document is one file
+        return
     budget.spend(sum(member.file_size for member in members), notes)  # zipfile reads no more
     for member in sorted(members, key=lambda member: _natural(member.filename)):
         inner_notes = Notes(f"{notes.name}:{member.filename}", notes.zone)

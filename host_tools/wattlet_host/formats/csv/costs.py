@@ -1,48 +1,60 @@
-"""Which of a download's columns of cost belongs to which of its amounts."""
+"""Which of a section's columns of cost belongs to which of its columns of values."""
 
+import re
 from collections.abc import Sequence
 
-from ...model import codes
-from .layout import Amount, Layout, flow_in, qualifiers
+from ..common.units import folded, is_rate, unit_spelling
+from .columns import Column
+from .words import flow_in, meanings
+
+_CURRENCIES = {"€": 978, "£": 826, "EUR": 978, "GBP": 826, "USD": 840, "CAD": 124, "AUD": 36}
 
 
-def paired(layout: Layout, amounts: Sequence[Amount], costs: Sequence[int]) -> dict[int, int]:
-    """The column of cost for each column of amounts that has one.
+def _qualifiers(column: Column) -> frozenset[str]:
+    """The words that set a column of usage or cost apart from others of its kind."""
+    words = folded(column.text).replace(unit_spelling(column.text) or " ", " ").split()
+    return frozenset(w for w in words if w == "credit" or not meanings(w) & {"cost", "usage"})
+
+
+def paired(values: Sequence[Column], costs: Sequence[Column]) -> dict[int, Column]:
+    """The cost of each column of values that has one, by that column's index.
 
     Like names go together, as "Usage off-peak" and "Cost off-peak" do. Of the rest, a credit goes
     with what was exported, and the total or first charge with the total or first amount.
     """
-    words = {i: qualifiers(layout.header[i]) for i in (*costs, *(a.column for a in amounts))}
-    pairs: dict[int, int] = {}
+    if not costs:
+        return {}
+    words = {column.index: _qualifiers(column) for column in (*costs, *values)}
+    pairs: dict[int, Column] = {}
     free = list(costs)
 
-    def pair(takers: Sequence[Amount], offers: Sequence[int]) -> None:
+    def pair(takers: Sequence[Column], offers: Sequence[Column]) -> None:
         if takers and offers:
-            pairs[takers[0].column] = offers[0]
+            pairs[takers[0].index] = offers[0]
             free.remove(offers[0])
 
-    def is_credit(index: int) -> bool:
-        return flow_in(layout.header[index]) == codes.REVERSE or "credit" in words[index]
+    def is_export(column: Column) -> bool:
+        flow = column.rule.flow or flow_in(column.text)
+        return flow == "export" or "credit" in words[column.index]
 
-    def rank(amount: Amount) -> tuple[bool, bool]:
-        is_rate = bool(amount.unit and amount.unit.code not in codes.ADDITIVE_UNITS)
-        return is_rate, "total" not in words[amount.column]
-
-    priced = sorted([a for a in amounts if not a.is_register] or amounts, key=rank)
-    for amount in priced:
-        pair([amount], [i for i in free if words[i] and words[i] == words[amount.column]])
-    rest = [amount for amount in priced if amount.column not in pairs]
-    if len(layout.amounts) > 1:
-        pair([a for a in rest if a.flow == codes.REVERSE], list(filter(is_credit, free)))
-        rest = [amount for amount in rest if amount.flow != codes.REVERSE]
-    if rest and not any(a.column in pairs and a.flow != codes.REVERSE for a in priced):
-        charges = [index for index in free if not is_credit(index)] or free
-        pair(rest, [index for index in charges if "total" in words[index]] or charges)
+    priced = sorted(values, key=lambda c: (is_rate(c.unit), "total" not in words[c.index]))
+    for value in priced:
+        pair([value], [c for c in free if words[c.index] and words[c.index] == words[value.index]])
+    rest = [value for value in priced if value.index not in pairs]
+    if len(values) > 1:
+        pair(list(filter(is_export, rest)), list(filter(is_export, free)))
+        rest = [value for value in rest if not is_export(value)]
+    if rest and not any(value.index in pairs and not is_export(value) for value in priced):
+        charges = [cost for cost in free if not is_export(cost)] or free
+        pair(rest, [cost for cost in charges if "total" in words[cost.index]] or charges)
     return pairs
 
 
-def left_out(layout: Layout, pairs: dict[int, int], costs: Sequence[int]) -> list[int]:
-    """The costs that no series has, unless a total that is read includes them."""
-    if any("total" in qualifiers(layout.header[index]) for index in pairs.values()):
-        return []
-    return [index for index in costs if index not in pairs.values()]
+def currency_of(cost: Column) -> int | None:
+    text = cost.text + "".join(cost.cells[:100])
+    return next((code for sign, code in _CURRENCIES.items() if sign in text), None)
+
+
+def exponent_of(cost: Column) -> int:
+    """The power of ten that makes whole currency of its numbers."""
+    return -2 if re.search(r"\b(p|pence|cents?|ct)\b|¢", folded(cost.text)) else 0

@@ -4,22 +4,24 @@ A column is read as a whole, because one cell alone may not show whether the day
 first.
 """
 
+import contextlib
+import functools
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import date
-from typing import NamedTuple
+from datetime import date, datetime
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...model.readings import MAX_TIME, MIN_TIME
-from ..common.notes import Notes
+from ..common.notes import FormatError, Notes
 from ..common.times import DAY, Seconds, need_zone, parse_plain_stamps, skipped_time, to_utc
 
 _MONTH_NAMES = (
-    "jan,ene feb,fév,fev mar,mär,mrz apr,avr,abr may,mai jun,juin jul,juil aug,aoû,aou,ago "
-    "sep oct,okt nov dec,déc,dez,dic"
+    "jan,jän,ene,gen feb,fév,fev mar,mär,mrz,mrt,maa apr,avr,abr may,mai,mei,maj,mag jun,juin,giu "
+    "jul,juil,lug aug,aoû,aou,ago sep,set oct,okt,ott,out nov dec,déc,dez,dic,des"
 )
 _MONTHS = {name: n for n, names in enumerate(_MONTH_NAMES.split(), 1) for name in names.split(",")}
 _ZONES = {
@@ -29,6 +31,14 @@ _ZONES = {
     "bst": 1,
     "cet": 1,
     "cest": 2,
+    "mez": 1,
+    "mesz": 2,
+    "wet": 0,
+    "west": 1,
+    "eet": 2,
+    "eest": 3,
+    "nzst": 12,
+    "nzdt": 13,
     "aest": 10,
     "aedt": 11,
     "edt": -4,
@@ -45,9 +55,11 @@ _CUSTOMS = re.compile(
     r"(?P<day>Europe/|Australia/|Pacific/Auckland)|(?P<month>US/|Pacific/Honolulu|America/"
     r"(?:New_York|Chicago|Denver|Los_Angeles|Phoenix|Anchorage|Detroit|Boise|Indiana|Kentucky))"
 )
-_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
+_WEEKDAY = re.compile(
+    r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +|[a-z]{2,3}[.,]+ (?=\d\d?[./-]\d\d?[./-]))"
+)
 _DATE = re.compile(
-    r"(\d{4})(\d\d)(\d\d)(?=$|[t ]|\d{4}$|\d{6}$)"
+    r"(\d{4})(\d\d)(\d\d)(?=$|[t :]|\d{4}$|\d{6}$)"
     r"|(\d{1,4}|[^\W\d_]{3,9})(?:st|nd|rd|th)?[-/., ]{1,2}(\d{1,2}|[^\W\d_]{3,9})(?:st|nd|rd|th)?"
     r"[-/., ]{1,2}(\d{4}|\d{1,2})(?![\d:])"
 )
@@ -75,13 +87,26 @@ class Times:
     fraction: NDArray[np.float64]
     local: NDArray[np.bool_]
     has_clock: bool
+    clock: Seconds | None = None  # as written, which may be 24:00 or 25:00
 
-    def __getitem__(self, rows: Seconds) -> "Times":
-        return Times(self.seconds[rows], self.fraction[rows], self.local[rows], self.has_clock)
+    def __getitem__(self, rows: NDArray[Any]) -> "Times":
+        clock = None if self.clock is None else self.clock[rows]
+        seconds, fraction, local = self.seconds[rows], self.fraction[rows], self.local[rows]
+        return Times(seconds, fraction, local, self.has_clock, clock)
+
+
+class BadTimeError(FormatError):
+    """The cell on one line is no date and time."""
+
+    def __init__(self, cell: str, line: int, notes: Notes) -> None:
+        self.cause, self.line = f"{cell.strip()[:40]!r} is not a date and time", line
+        super().__init__(str(notes.error(f"{self.cause}; --time-format can say its form", line)))
 
 
 def tidy(cell: str) -> str:
-    return " ".join(cell.lower().split()).lstrip("'")
+    if not cell.isascii():  # as in 2024年1月13日
+        cell = re.sub("[年月]", "-", cell).replace("日", " ")
+    return " ".join(cell.lower().split()).lstrip("'=").strip('"')
 
 
 def date_of(cell: str) -> str:
@@ -90,20 +115,77 @@ def date_of(cell: str) -> str:
     return match[0] if match else ""
 
 
+def month_of(cell: str) -> str:
+    """The first day of the month that a cell such as 2024-01 or Jan 2024 names, or ""."""
+    found = re.fullmatch(r"(\d{4})[-/ ](\w{1,9})-?|(\w{1,9})\.?[-/ ]((?:19|20)\d\d)", tidy(cell))
+    if not found:
+        return ""
+    year, month = found[1] or found[4], found[2] or found[3]
+    day = _day((year, month, "1"), False) if year[:2] in ("19", "20") else None
+    return "" if day is None else date.fromordinal(day + _EPOCH).isoformat()
+
+
+def is_real_date(cell: str) -> bool:
+    """Whether a cell starts with a date of the calendar, unlike a code such as 1.8.0."""
+    if not (match := _DATE.match(_WEEKDAY.sub("", tidy(cell)))):
+        return False
+    parts = match.groups()[:3] if match[1] else match.groups()[3:]
+    has_year = parts[0][:2] in ("19", "20") if match[1] else max(len(parts[0]), len(parts[2])) > 1
+    return has_year and any(_day(parts, order) is not None for order in (False, True))
+
+
+def halves(cell: str) -> list[str]:
+    """The start and the end of a range, or else the cell alone."""
+    text = tidy(cell)
+    if (
+        len(
+            found := re.split(
+                r" (?:to|through|thru|until|bis|-) | ?[\u2013\u2014~] ?", text, maxsplit=1
+            )
+        )
+        == 2
+    ):
+        return found
+    tight = re.fullmatch(
+        r"((?:[^t]* )?\d\d?:\d\d(?: ?[ap]m)?)-(\d\d?:\d\d(?: ?[ap]m)?)|(\d\d?)-(\d\d?)", text
+    )
+    return [half for half in tight.groups() if half] if tight else [text]
+
+
+def to_iso(cells: Sequence[str], form: str) -> tuple[str, int] | None:
+    """A time in the `strptime` form, as ISO 8601, with the number of cells that it takes up."""
+    for count in range(len(cells), 0, -1):
+        if found := _to_iso(" ".join(cell.strip() for cell in cells[:count]), form):
+            return found, count
+    return None
+
+
+@functools.lru_cache(maxsize=1 << 16)
+def _to_iso(text: str, form: str) -> str:
+    for spelling in (text, re.sub(r"\b24(?=[:.h]00|$)", "00", text, count=1)):
+        with contextlib.suppress(ValueError, re.error):
+            when = datetime.strptime(spelling, form)
+            if not re.search("%[HIXc]", form):
+                return when.date().isoformat()
+            return when.isoformat() if spelling == text else when.isoformat().replace("T00", "T24")
+    return ""
+
+
 def looks_like_date(cell: str) -> bool:
     """Whether a cell starts with a date, or is a number that may stand for one."""
     return bool(date_of(cell) or _NUMBER.fullmatch(tidy(cell)))
 
 
 def parse_clock(text: str) -> Clock | None:
-    if not (match := _CLOCK.fullmatch(text.replace(":0 ", ":00 "))):
+    text = text.replace(":0 ", ":00 ").removesuffix("uhr").removesuffix("h").partition("[")[0]
+    if not (match := _CLOCK.fullmatch(text)):
         return None
     hour, minute, second = (int(part or 0) for part in match.groups()[:3])
     fraction, half, zone, sign, zone_hours, zone_minutes = match.groups()[3:]
     if half and hour <= 12:
         hour = hour % 12 + 12 * (half == "p")
     seconds = hour * 3600 + minute * 60 + second
-    if minute > 59 or second > 60 or seconds > DAY:
+    if minute > 59 or second > 60 or seconds > DAY + 3600:
         return None
     offset = _ZONES[zone] * 3600 if zone else None
     if sign:
@@ -153,7 +235,7 @@ def _days(
     example = "/".join(next(d for d in dates if month_first[d] != day_first[d]))
     doubt = f"{example} may have the day or the month first, and no other date shows which"
     if not (custom := _CUSTOMS.match(str(notes.zone))):
-        raise notes.error(f"{doubt}; save the dates as YYYY-MM-DD")
+        raise notes.error(f"{doubt}; give --time-format %d/%m/%Y or --time-format %m/%d/%Y")
     notes.warn(f"{doubt}; the {custom.lastgroup} is taken as first, as is usual in {notes.zone}")
     return month_first if custom.lastgroup == "month" else day_first
 
@@ -165,7 +247,7 @@ def _from_numbers(cells: Sequence[str], may_be_days: bool) -> Times | None:
     except ValueError:
         return None
     low, high = np.abs(numbers).min(), np.abs(numbers).max()
-    if not high < 1e20 or all(_is_compact(cell.strip()) for cell in (cells[0], cells[-1])):
+    if not high < 1e20 or all(is_compact(cell.strip()) for cell in (cells[0], cells[-1])):
         return None
     is_days = may_be_days and low > _SPREADSHEET_EPOCH and high < 80_000
     if is_days:
@@ -179,7 +261,7 @@ def _from_numbers(cells: Sequence[str], may_be_days: bool) -> Times | None:
     )
 
 
-def _is_compact(cell: str) -> bool:
+def is_compact(cell: str) -> bool:
     """Whether digits are a date such as 20240310 or 202403100130, and not Unix time."""
     return bool(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[012])[0-3]\d(\d{4}|\d{6})?", cell))
 
@@ -191,6 +273,7 @@ def parse_times(
     *,
     may_be_days: bool = True,
     beside: Iterable[str] = (),
+    day_first: bool | None = None,
 ) -> Times:
     """A column of dates, each with or without a time and a zone.
 
@@ -200,7 +283,7 @@ def parse_times(
     if cells and cells[0].endswith("Z") and (plain := parse_plain_stamps(cells)) is not None:
         return Times(plain, np.zeros(count), np.zeros(count, bool), True)
     times = (_from_numbers(cells, may_be_days) if cells else None) or _from_text(
-        cells, line_numbers, notes, beside
+        cells, line_numbers, notes, beside, day_first
     )
     outside = np.flatnonzero((times.seconds < MIN_TIME) | (times.seconds > MAX_TIME))
     if len(outside):
@@ -210,11 +293,14 @@ def parse_times(
 
 
 def _from_text(
-    cells: Sequence[str], line_numbers: Sequence[int], notes: Notes, beside: Iterable[str]
+    cells: Sequence[str],
+    line_numbers: Sequence[int],
+    notes: Notes,
+    beside: Iterable[str],
+    day_first: bool | None,
 ) -> Times:
     def refuse(index: int) -> Exception:
-        cause = f"{cells[index].strip()[:40]!r} is not a date and time"
-        return notes.error(cause, line_numbers[index])
+        return BadTimeError(cells[index], line_numbers[index], notes)
 
     dates: list[tuple[str, ...]] = []
     clocks: list[Clock] = []
@@ -229,7 +315,7 @@ def _from_text(
             raise refuse(
                 next((i for i, ok in enumerate(numeric) if not ok), 0) if is_unix else index
             )
-        rest = text[match.end() :].lstrip("t,-_@ ").removeprefix("at ")
+        rest = text[match.end() :].lstrip("t,-_@.: ").removeprefix("at ")
         if rest not in known:
             known[rest] = parse_clock(rest)
         if (clock := known[rest]) is None:
@@ -238,20 +324,28 @@ def _from_text(
         dates.append(match.groups()[:3] if match[1] else match.groups()[3:])
         clocks.append(clock)
     distinct = list(dict.fromkeys(dates))
-    others = (m.groups()[3:] for cell in set(beside) if (m := _DATE.match(date_of(cell))) and m[4])
+    # A year in front leaves no doubt, and the other dates need not be looked at.
+    beside = () if all(len(parts[0]) == 4 for parts in distinct) else {c[:30] for c in beside}
+    others = (m.groups()[3:] for cell in beside if (m := _DATE.match(date_of(cell))) and m[4])
     every = list(dict.fromkeys(distinct + sorted(others)))
     if all(any(_day(parts, order) is None for parts in every) for order in (False, True)):
         every = distinct  # the others are in another order, or are no dates
-    days = _days(every, dotted, len(set(known.values())) > 1, notes)
+    if day_first is None:
+        days = _days(every, dotted, len(set(known.values())) > 1, notes)
+    else:
+        days = {parts: _day(parts, day_first) for parts in distinct}
     for parts in dict.fromkeys(dates):
         if days[parts] is None:
             raise refuse(dates.index(parts))
     seconds = np.array([days[parts] for parts in dates], np.int64) * DAY
+    offsets = np.array([clock.offset or 0 for clock in clocks], np.int64)
+    written = np.array([clock.seconds for clock in clocks], np.int64)
     return Times(
-        seconds + np.array([clock.seconds - (clock.offset or 0) for clock in clocks], np.int64),
+        seconds + written - offsets,
         np.array([clock.fraction for clock in clocks], np.float64),
         np.array([clock.offset is None for clock in clocks], bool),
         len(known) > 1,
+        written,
     )
 
 

@@ -1,43 +1,61 @@
-"""A CSV file as rows of cells, however it is separated, and its numbers, however spelled."""
+"""A CSV file as rows of cells, however it is separated."""
 
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import chain, islice
-from unicodedata import normalize
+from typing import Protocol
 
-from ...model import Decimals, decimals
 from ..common.notes import Notes
 from ..common.sources import Source
 from ..common.text import lines
+from ..common.units import folded
 
 Row = tuple[int, list[str]]  # with its line number
 
 _SEPARATORS = ",;\t|"
 _SAMPLE_LINES = 300
-_BLANKS = frozenset(
-    ("", "-", "--", "\u2014", "\u2013", "n/a", "na", "#n/a", "nan", "null", "none", "?")
-) | {"notavailable"}
-_DECORATION = re.compile(
-    r"[\s$€£¥₹'\u2019]|^(?:USD|CAD|EUR|GBP|AUD|C|A|US)(?=\W*\d)|(?:USD|CAD|EUR|GBP|AUD)$"
-)
-_GROUPED = {
-    ",": re.compile(r"[+-]?[1-9]\d{0,2}(,\d\d)*(,\d{3})+(\.\d*)?"),
-    ".": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
-}
+_ROWS_FOR_EACH_ODD_ONE = 50
+
+
+class OddRows:
+    """Rows that cannot be read. A few are skipped with a warning; more show a misunderstanding."""
+
+    def __init__(self, row_count: int, notes: Notes) -> None:
+        self._allowed = row_count // _ROWS_FOR_EACH_ODD_ONE
+        self._lines: set[int] = set()
+        self._notes = notes
+
+    def skip(self, cause: str, line: int) -> None:
+        self._lines.add(line)
+        if len(self._lines) > self._allowed:
+            raise self._notes.error(cause, line)
+        self._notes.warn(f"{cause}; it is skipped", line)
+
+
+class Rows(Protocol):
+    """A CSV file or a sheet of a workbook. `rows` has those that are not blank."""
+
+    notes: Notes
+    separator: str
+    rows: Iterator[Row]
 
 
 class Table:
-    """`rows` has those that are not blank."""
+    """A CSV file."""
 
-    def __init__(self, source: Source, first_cell: str | None = None) -> None:
+    def __init__(
+        self, source: Source, first_cell: str | None = None, separator: str | None = None
+    ) -> None:
         """`first_cell` is a pattern for what leads each row, and so comes before a separator."""
         self.notes = source.notes
         rest = lines(source)
         sample = list(islice(rest, _SAMPLE_LINES))
         if sample and (named := re.fullmatch(r'"?sep=(.)"?\s*', sample[0], re.IGNORECASE)):
             self.separator, sample[0] = named[1], "\n"
+        elif separator:
+            self.separator = separator
         elif first_cell and (
             led := re.search(rf'(?im)^"?{first_cell}"? *([{_SEPARATORS}])', "".join(sample))
         ):
@@ -83,65 +101,3 @@ def is_total(cells: list[str]) -> bool:
     """Whether a row is one that a spreadsheet's user has added below the data."""
     first = next(cell for cell in cells if cell.strip())
     return bool(re.fullmatch(r"(grand )?(totals?|sum)", folded(first)))
-
-
-def folded(header: str) -> str:
-    """A column's name in lower case, with single spaces between its words."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]{2})", " ", normalize("NFKC", header))
-    spaced = re.sub(r"\bmWh\b", "milliwatt hours", spaced)  # in lower case it would be MWh
-    return " ".join(re.sub(r"[^\w$€£¢%/]|_", " ", spaced.lower()).split())
-
-
-def numbers(
-    cells: Sequence[str], line_numbers: Sequence[int], name: str, separator: str, notes: Notes
-) -> Decimals:
-    """A column's numbers, with currency signs, grouping and decimal commas understood."""
-    try:
-        if separator != ";" or not any("," in cell for cell in cells):
-            return Decimals.parse(cells)
-    except ValueError:
-        pass
-    bare = {cell: _bare(cell) for cell in dict.fromkeys(cells)}
-    try:
-        grouping = _grouping(list(bare.values()), separator)
-    except ValueError as error:
-        raise notes.error(f"in the column {name!r}, {error}") from None
-    for cell, text in bare.items():
-        if _GROUPED[grouping].fullmatch(text):
-            text = text.replace(grouping, "")
-        bare[cell] = text = text.replace(",", ".") if grouping == "." else text
-        try:
-            if text:
-                decimals.split(text)
-        except ValueError:
-            cause = f"{cell.strip()[:40]!r} in the column {name!r} is not a number"
-            raise notes.error(cause, line_numbers[cells.index(cell)]) from None
-    return Decimals.parse([bare[cell] for cell in cells])
-
-
-def _bare(cell: str) -> str:
-    text = _DECORATION.sub("", normalize("NFKC", cell).strip()).replace("\u2212", "-")
-    if text.lower() in _BLANKS:
-        return ""
-    if text[0] == "(" and text[-1] == ")":  # an accountant's negative
-        return "-" + text[1:-1]
-    return "-" + text[:-1] if text[-1] == "-" else text
-
-
-def _grouping(texts: list[str], separator: str) -> str:
-    """Which of comma and point groups digits; the other is the decimal mark."""
-    commas = [text for text in texts if "," in text]
-    if not commas:
-        return ","
-    if not all(_GROUPED[","].fullmatch(text) for text in commas):
-        points = [text for text in texts if "." in text and not _GROUPED["."].fullmatch(text)]
-        if points:
-            raise ValueError(f"{commas[0][:20]!r} and {points[0][:20]!r} differ in decimal mark")
-        return "."
-    if any("." in text for text in texts) or any(text.count(",") > 1 for text in commas):
-        return ","
-    if separator == "\t":
-        raise ValueError(
-            f"the comma of {commas[0][:20]!r} may be a decimal mark or may group digits"
-        )
-    return "." if separator == ";" else ","

@@ -4,6 +4,7 @@ import operator
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,12 @@ from ...model import (
 )
 from ...model.fields import fields_of
 from ..common.losses import Losses, distinct_ids, holding
+from ..common.notes import Notes
 from ..common.times import ends_to_utc, stamps
+from ..common.units import folded
 from .dates import parse_times, series_to_utc
-from .table import Table, folded, is_total, numbers
+from .numbers import MARKS, Spelling, numbers
+from .table import Rows, is_total
 
 HOLDS = holding(
     EnergyUsageInformation="UsagePoint",
@@ -141,8 +145,11 @@ def find_columns(header: list[str]) -> dict[str, int] | None:
     return found if {"series_id", "start", "end", "value"} <= set(found) else None
 
 
-def read(table: Table, header: list[str], columns: dict[str, int]) -> EnergyUsageInformation:
+def read(
+    table: Rows, header: list[str], columns: dict[str, int], decimal: str | None
+) -> EnergyUsageInformation:
     notes, width, first = table.notes, len(header), columns["start"]
+    notes.unread([name for index, name in enumerate(header) if index not in columns.values()])
 
     def getter(*names: str) -> Any:
         return operator.itemgetter(*(columns.get(name, -1) for name in names))
@@ -176,7 +183,7 @@ def read(table: Table, header: list[str], columns: dict[str, int]) -> EnergyUsag
     points: dict[tuple[str | None, ...], UsagePoint] = {}
     for (point_name, name, point_id, series_id, *values), rows in _regrouped(groups).items():
         kind = ReadingType(**dict(zip(_CODES.values(), values, strict=True)))
-        readings = _readings(rows, tags, table)
+        readings = _readings(rows, tags, Spelling(table.separator, MARKS.get(decimal or "")), notes)
         point = points.setdefault((point_id, point_name), UsagePoint(id=point_id, name=point_name))
         point.meter_readings.append(
             MeterReading(id=series_id, name=name, reading_type=kind, readings=readings)
@@ -196,8 +203,9 @@ def _regrouped(groups: dict[tuple[str, ...], list[Any]]) -> dict[tuple[Any, ...]
     return {key: sorted(rows) for key, rows in regrouped.items()}
 
 
-def _readings(rows: list[tuple[Any, ...]], tags: list[Tags], table: Table) -> Readings:
-    notes = table.notes
+def _readings(
+    rows: list[tuple[Any, ...]], tags: list[Tags], spelling: Spelling, notes: Notes
+) -> Readings:
     lines, tag, starts, ends, values, costs = zip(*rows, strict=True)
     start = series_to_utc(parse_times(starts, lines, notes), lines, notes)
     end = parse_times(ends, lines, notes)
@@ -206,6 +214,7 @@ def _readings(rows: list[tuple[Any, ...]], tags: list[Tags], table: Table) -> Re
     duration = np.where(np.array(starts, object) == np.array(ends, object), 0, end.seconds - start)
     for index in np.flatnonzero(duration < 0)[:1]:
         raise notes.error("the reading ends before it starts", lines[index])
-    value = numbers(values, lines, "value", table.separator, notes)
-    cost = numbers(costs, lines, "cost", table.separator, notes)
+    spelling = replace(spelling, columns=(values, costs))
+    value = numbers(values, lines, "value", spelling, notes)
+    cost = numbers(costs, lines, "cost", spelling, notes, is_small=True)
     return Readings(start, duration, value, cost, tag=tag, tags=tags)

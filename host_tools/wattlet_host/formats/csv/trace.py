@@ -1,8 +1,7 @@
 """A trace: samples of power, in the columns `time,watts`."""
 
-from collections.abc import Iterator
+import re
 from dataclasses import dataclass
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +18,10 @@ from ...model import (
 )
 from ...model.readings import MAX_TIME
 from ..common.notes import Notes
+from ..common.units import folded, unit_in
 from .dates import looks_like_date, parse_times, series_to_utc
-from .table import Row, Table, folded, is_total, numbers
+from .numbers import Spelling, numbers
+from .table import Row, is_total
 
 _TIME_NAMES: tuple[str, ...] = (
     "time",
@@ -38,7 +39,6 @@ _POWER_NAMES = {
     **dict.fromkeys(("kw", "k w", "kilowatts", "power kw", "power k w"), 3),
     **dict.fromkeys(("active power kw", "load kw"), 3),
 }
-MAX_PREAMBLE = 200
 _GAP_S, _GAP_FACTOR = 600, 1.5
 
 
@@ -48,15 +48,21 @@ class Trace:
 
     times: NDArray[np.float64]  # Unix seconds
     watts: NDArray[np.float64]
+    until: NDArray[np.float64] | None = None  # the end of each sample, if the file states it
 
     @property
     def spacing(self) -> float:
         """The median time between samples; 0 if there is only one."""
-        return float(np.median(np.diff(self.times))) if len(self.times) > 1 else 0.0
+        steps = np.sort(np.diff(self.times))  # the first use of np.median is slow
+        return (
+            float(steps[(len(steps) - 1) // 2] + steps[len(steps) // 2]) / 2 if len(steps) else 0.0
+        )
 
     @property
     def ends(self) -> NDArray[np.float64]:
         """Until when each sample holds: the next one, or the median spacing if last or at a gap."""
+        if self.until is not None:
+            return self.until
         spacing, steps = self.spacing, np.diff(self.times)
         is_gap = (steps > _GAP_S) & (steps > _GAP_FACTOR * spacing)
         held = np.where(is_gap, self.times[:-1] + spacing, self.times[1:])
@@ -79,27 +85,47 @@ def find_columns(header: list[str]) -> Columns | None:
     return Columns([*date, time], names.index(power), _POWER_NAMES[power])
 
 
-def read_trace(table: Table) -> Trace:
-    for count, (line, cells) in enumerate(table.rows):
-        if columns := find_columns(cells):
-            return _samples(table, table.rows, cells, columns)[0]
-        if count > MAX_PREAMBLE:
-            break
-        if not count and len(cells) == 2 and looks_like_date(cells[0]):
-            table.notes.warn("there is no header; the columns are taken as time and watts")
-            rows = chain([(line, cells)], table.rows)
-            return _samples(table, rows, ["time", "watts"], Columns([0], 1, 0))[0]
-    raise table.notes.error("a trace needs a header with the columns time and watts")
+def is_sample(cells: list[str]) -> bool:
+    return looks_like_date(cells[0])
 
 
-def read_model(
-    table: Table, header: list[str], columns: Columns, name: str
-) -> EnergyUsageInformation:
+def says_more(header: list[str], columns: Columns, rows: list[Row], wants_trace: bool) -> bool:
+    """Whether reading the table as a trace would leave something out, or misplace its rows."""
+    others = [name for i, name in enumerate(header) if i not in (*columns.time, columns.power)]
+    if others:
+        from .words import meanings
+
+        said = frozenset().union(*map(meanings, others))
+        has_values = any(
+            unit_in(name)
+            or (meanings(name) & {"import", "export", "power"} and "other" not in meanings(name))
+            for name in others
+        )
+        if said & {"start", "end", "duration", "label", "unit"} or (has_values and not wants_trace):
+            return True
+        first = [
+            tuple(cells[i] for i in columns.time)
+            for _, cells in rows[:200]
+            if len(cells) >= len(header)
+        ]
+        if len(set(first)) < 0.75 * len(first):  # several devices
+            return True
+    if folded(header[columns.power]) == "watts" or len(rows) < 6:
+        return False
+    # Rows that begin one step after midnight may be named by their ends.
+    for pair in (rows[:2], rows[:-3:-1]):
+        found = [re.search(r"(\d\d?):(\d\d)", " ".join(cells)) for _, cells in pair]
+        minutes = [int(each[1]) % 12 * 60 + int(each[2]) for each in found if each]
+        if len(minutes) == 2 and minutes[1] == 2 * minutes[0] >= 10:
+            return True
+    return False
+
+
+def to_model(trace: Trace, watts: Decimals, name: str, notes: Notes) -> EnergyUsageInformation:
     """A trace as a series in W, each sample lasting as long as it holds."""
-    trace, watts = _samples(table, table.rows, header, columns)
     start, end = (np.floor(times).astype(np.int64) for times in (trace.times, trace.ends))
     if cut := int((start != trace.times).sum()):
-        table.notes.warn("a time is cut to whole seconds", count=cut)
+        notes.warn("a time is cut to whole seconds", count=cut)
     kind = ReadingType(
         unit=codes.W,
         kind=codes.POWER,
@@ -112,13 +138,23 @@ def read_model(
     return EnergyUsageInformation(usage_points=[UsagePoint(id=name, meter_readings=[series])])
 
 
-def _samples(
-    table: Table, rows: Iterator[Row], header: list[str], columns: Columns
+def samples(
+    rows: list[Row], header: list[str], columns: Columns, separator: str, notes: Notes
 ) -> tuple[Trace, Decimals]:
-    notes = table.notes
+    """The trace, and its watts exactly."""
+    notes.unread(
+        [n for index, n in enumerate(header) if index not in (*columns.time, columns.power)]
+    )
     line_numbers, stamps, cells_of_power = _cells(rows, header, columns, notes)
     name = header[columns.power].strip()
-    watts = numbers(cells_of_power, line_numbers, name, table.separator, notes)
+    watts = numbers(
+        cells_of_power,
+        line_numbers,
+        name,
+        Spelling(separator),
+        notes,
+        is_small=columns.exponent > 0,
+    )
     if not watts.present.any():
         raise notes.error("the trace has no samples")
     parsed = parse_times(stamps, line_numbers, notes, may_be_days=False)
@@ -147,7 +183,7 @@ def _is_units(cells: list[str], columns: Columns) -> bool:
 
 
 def _cells(
-    rows: Iterator[Row], header: list[str], columns: Columns, notes: Notes
+    rows: list[Row], header: list[str], columns: Columns, notes: Notes
 ) -> tuple[list[int], list[str], list[str]]:
     line_numbers, stamps, powers = [], [], []
     power, first, last = columns.power, columns.time[0], columns.time[-1]

@@ -1,5 +1,9 @@
-"""Turns a download with a row for each day, and a column for each time of day, into a long one."""
+"""Turns a table with a column for each time into one with a row for each.
 
+Its rows are days and its columns times of day, or its rows are series and its columns dates.
+"""
+
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -8,91 +12,163 @@ from typing import NamedTuple
 
 from ..common.notes import Notes
 from ..common.times import DAY
-from .dates import date_of, parse_clock, tidy
-from .layout import Layout, unit_spelling
-from .table import Row, folded
+from ..common.units import folded, unit_spelling
+from .dates import is_real_date, parse_clock, tidy
+from .numbers import is_number
+from .sections import names_a_value
+from .table import Row
+from .words import meanings
 
-_CLOCK = re.compile(r"(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?|\d\d? ?[ap]m)(?![\d:a-z])")
-_NUMBERED = re.compile(
-    r"(?:kwh? )?(?:hour(?: ending)?|hr|he|hh?|interval|period) ?(\d{1,3})(?: kwh?)?$"
-)
+_CLOCK = r"(?<![\d:])(\d\d?[:.h]\d\d(?::\d\d)?(?: ?[ap]m)?|\d\d? ?[ap]m)(?![\d:a-z])"
+_NUMBERED = r"(?:[^\W\d]+ ?){0,3}(\d{1,3})(?: k?wh?)?"
 _FEWEST_COLUMNS = 12
+_MOST_ROWS_ABOVE = 200
 
 
-class Columns(NamedTuple):
+class _Wide(NamedTuple):
     original: list[str]
-    starts: dict[int, int]  # each column's seconds after midnight
-    step: int
+    times: dict[int, list[str]]  # for each column of values, the cells that say when it is
     kept: list[int]  # the columns that say what a row is
-    costs: list[int]
-    layout: Layout  # of the long table
+    header: list[str]  # of the long table
+    is_by_day: bool
 
 
-def _by_number(header: list[str]) -> tuple[dict[int, int], int] | None:
-    """Intervals counted from 1, perhaps with more for the hour that autumn repeats."""
-    found = {i: int(m[1]) for i, cell in enumerate(header) if (m := _NUMBERED.match(folded(cell)))}
-    count = next((n for n in (24, 48, 96, 288) if len(found) in (n, n + n // 24)), None)
-    if not count or sorted(found.values()) != list(range(1, len(found) + 1)):
-        return None
-    step = DAY // count
-    return {index: (number - 1) * step for index, number in found.items()}, step
+_Times = tuple[dict[int, list[str]], list[str]]
 
 
-def _by_clock(header: list[str]) -> tuple[dict[int, int], int] | None:
+def _by_number(header: list[str]) -> _Times | None:
+    """Intervals counted from 1 or 0, perhaps with more for the hour that autumn repeats."""
+    names = map(folded, header)
+    stems: dict[str, dict[int, int]] = {}
+    for index, name in enumerate(names):
+        if found := re.fullmatch(_NUMBERED, name):
+            stems.setdefault(name.replace(found[1], ""), {})[index] = int(found[1])
+    for numbers in stems.values():
+        count = next((n for n in (24, 48, 96, 288) if len(numbers) in (n, n + n // 24)), None)
+        first = min(numbers.values())
+        if (
+            count
+            and first < 2
+            and sorted(numbers.values()) == list(range(first, first + len(numbers)))
+        ):
+            times = {index: [str(n + 1 - first), str(DAY // count)] for index, n in numbers.items()}
+            return times, ["Interval ending", "Duration (seconds)"]
+    return None
+
+
+def _by_clock(header: list[str]) -> _Times | None:
     clocks = {
         index: clock.seconds
         for index, cell in enumerate(header)
-        if (match := _CLOCK.match(tidy(cell))) and (clock := parse_clock(match[1]))
+        if (found := re.search(_CLOCK, tidy(cell)))
+        and (clock := parse_clock(found[1]))
+        and not meanings(cell) & {"quality", "cost"}
     }
     times = list(clocks.values())
     steps = Counter(later - earlier for earlier, later in pairwise(times) if later > earlier)
-    if steps.total() < _FEWEST_COLUMNS - 1:
+    if not steps or steps.most_common(1)[0][1] < _FEWEST_COLUMNS - 1:
         return None
     step = steps.most_common(1)[0][0]
-    if times[0] == step and times[-1] in (0, DAY):  # named by their ends
-        clocks = {index: max((seconds or DAY) - step, 0) for index, seconds in clocks.items()}
-    return clocks, step
+    is_range = len(re.findall(_CLOCK, tidy(header[next(iter(clocks))]))) > 1
+    is_late = times[0] == step and times[-1] in (0, DAY, DAY + 3600)
+    are_ends = not is_range and (is_late or "end" in meanings(header[next(iter(clocks))]))
+    written = {index: seconds or DAY * are_ends for index, seconds in clocks.items()}
+    cells = {
+        i: [f"{s // 3600}:{s // 60 % 60:02}:{s % 60:02}", str(step)] for i, s in written.items()
+    }
+    return cells, ["End time" if are_ends else "Start time", "Duration (seconds)"]
 
 
-def find_columns(header: list[str]) -> Columns | None:
-    if len(header) <= _FEWEST_COLUMNS or not (found := _by_number(header) or _by_clock(header)):
+def _by_date(header: list[str], below: list[str]) -> _Times | None:
+    dates = {index: [cell] for index, cell in enumerate(header) if is_real_date(cell)}
+    is_tail = dates and not "".join(header[max(dates) + 2 :]).strip() and min(dates) > 0
+    has_values = not any(map(is_real_date, below)) and any(
+        map(is_number, below[min(dates, default=0) :])
+    )
+    return (dates, ["Time"]) if len(dates) > 2 and is_tail and has_values else None
+
+
+def _find(header: list[str], below: list[str], notes: Notes) -> _Wide | None:
+    is_by_day = len(header) > _FEWEST_COLUMNS and not any(map(is_real_date, header))
+    found = (_by_number(header) or _by_clock(header)) if is_by_day else _by_date(header, below)
+    if not found:
         return None
-    clocks, step = found
-    whole = Layout.of(["" if i in clocks else cell for i, cell in enumerate(header)] + ["Usage"])
-    if whole is None:
-        return None
-    totals = [amount.column for amount in whole.amounts[:-1]]
-    # The day's total may be the only column that names the unit.
-    sums = [i for i in totals if whole.unit is None and "total" in folded(header[i])]
-    unit = next(filter(None, (unit_spelling(header[i]) for i in (*clocks, *sums))), None)
-    kept = sorted(set(range(len(header))) - {*clocks, *totals, *whole.costs})
-    added = ["Start time", "Duration (seconds)", f"Usage ({unit})" if unit else "Usage"]
-    layout = Layout.of([header[index] for index in kept] + added)
-    return Columns(header, clocks, step, kept, whole.costs, layout) if layout else None
+    times, added = found
+    others = [index for index in range(len(header)) if index not in times]
+    # Flags between the times, and a day's totals, belong to no row of the long table.
+    left = [
+        index
+        for index in others
+        if min(times) < index < max(times)
+        or meanings(header[index]) & {"total", "cost", "peak"}
+        or (
+            names_a_value(header[index])
+            and is_number("".join(below[index : index + 1]))
+            and not meanings(header[index]) & {"id", "time"}
+        )
+    ]
+    kept = [index for index in others if index not in left]
+    has_unit = any("unit" in meanings(header[index]) for index in kept)
+    unit = next(filter(None, (unit_spelling(header[index]) for index in times)), None)
+    # The day's total may be the only column that names the unit. It also shows mean power.
+    for index in [each for each in left if "total" in meanings(header[each])][:1] * is_by_day:
+        total, values = _number(below, index), sum(_number(below, each) for each in times)
+        hours = int(next(iter(times.values()))[1]) / 3600
+        in_total = None if has_unit else unit_spelling(header[index])
+        if not total or math.isclose(total, values, rel_tol=0.02):
+            left.remove(index)
+        elif in_total in ("kwh", "wh") and math.isclose(total, values * hours, rel_tol=0.02):
+            left.remove(index)
+            in_total = in_total[:-1]
+        unit = unit or in_total
+    notes.unread(list(dict.fromkeys(header[index] for index in left)))
+    names = [header[index] for index in kept] + added + [f"Usage ({unit})" if unit else "Usage"]
+    return _Wide(header, times, kept, names, is_by_day)
 
 
-def long_rows(rows: Iterator[Row], columns: Columns, notes: Notes) -> Iterator[Row]:
-    header = columns.original
-    last = max((index for index, start in columns.starts.items() if start < DAY), default=0)
-    dates = [columns.kept[i] for i in columns.layout.time_columns if i < len(columns.kept)]
-    for index in columns.costs:
-        notes.warn(f"the column {header[index].strip()[:40]!r} is for whole days, and is not read")
+def _number(cells: list[str], index: int) -> float:
+    """Roughly, and 0 if the cell is none."""
+    try:
+        return float(cells[index].replace(",", "."))
+    except (ValueError, IndexError):
+        return 0.0
+
+
+def long_rows(rows: list[Row], notes: Notes) -> list[Row]:
+    """The rows themselves, if the table is not wide."""
+    for at, ((_, cells), (_, below)) in enumerate(pairwise(rows[:_MOST_ROWS_ABOVE])):
+        if len(cells) > 3 and (wide := _find(cells, below, notes)):
+            return rows[:at] + list(_long_rows(rows[at:], wide, notes))
+        if is_real_date(cells[0]) and is_real_date(below[0]):
+            break
+    return rows
+
+
+def _long_rows(rows: list[Row], wide: _Wide, notes: Notes) -> Iterator[Row]:
+    header = wide.original
+    # A spring day may lack an hour's cells, and only an autumn day has those of a 25th.
+    fewest = sorted(wide.times)[len(wide.times) * 22 // 25] if wide.is_by_day else 0
     for line, cells in rows:
         if cells == header:
+            yield line, wide.header
             continue
         padded = cells + [""] * (len(header) - len(cells))
-        shared = [padded[index] for index in columns.kept]
-        if not any(date_of(padded[index]) for index in dates):
+        shared = [padded[index] for index in wide.kept]
+        is_cut = (
+            len(cells) < len(header)
+            and line == rows[-1][0]
+            and len(cells) <= max(wide.times)
+            and len(cells) < len(rows[-2][1])
+        )
+        if wide.is_by_day and not any(map(is_real_date, shared)):
             # A remark or a total, which the reader of long tables tells from a bad date.
-            amount = max((padded[index].strip() for index in columns.starts), key=len)
-            yield line, [*shared, "", "", amount] if amount and len(cells) > last else cells
-        elif len(cells) <= last or "".join(cells[len(header) :]).strip():
+            amount = max((padded[index].strip() for index in wide.times), key=len)
+            is_full = len(cells) > fewest
+            if amount or not is_full:
+                yield line, [*shared, "", "", amount] if is_full else cells
+        elif len(cells) <= fewest or is_cut or "".join(cells[len(header) :]).strip():
             raise notes.error("the row does not have a cell for each time in the header", line)
         else:
-            for index, start in columns.starts.items():
-                clock = f"{start // 3600}:{start // 60 % 60:02}:{start % 60:02}"
-                if start >= DAY and re.search("[1-9]", padded[index]):
-                    cause = f"{header[index].strip()[:40]!r} has an amount, but is no time of day"
-                    raise notes.error(cause, line)
-                if start < DAY and padded[index].strip():
-                    yield line, [*shared, clock, str(columns.step), padded[index]]
+            for index, when in wide.times.items():
+                if padded[index].strip():
+                    yield line, [*shared, *when, padded[index]]

@@ -21,11 +21,13 @@ def up_link(block: Element) -> str | None:
 
 def reading_type(block: Element) -> ReadingType:
     # Few files need the CSV reader's words, so the rest are spared the time to import them.
-    from ..csv.layout import reading_type_of, unit_in
+    from ..common.units import reading_type_of, unit_in
+    from ..csv.words import COMMODITIES, commodity_in
 
     interval = child(block, "interval")
     unit = unit_in((text_of(interval, "unitofmeasure") or "").lower())
-    kind = reading_type_of(unit, text_of(interval, "servicetype") or "")
+    commodity = commodity_in(text_of(interval, "servicetype") or "")
+    kind = reading_type_of(unit, COMMODITIES.get(commodity or ""))
     if kind.additive:
         kind.accumulation = codes.DELTA_DATA
     with contextlib.suppress(ValueError):  # the spacing of the readings then gives it

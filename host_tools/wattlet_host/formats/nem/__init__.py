@@ -1,0 +1,1 @@
+"""NEM12 and NEM13, the meter data files of Australia's electricity market."""
