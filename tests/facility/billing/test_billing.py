@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from tests.support.devices import FakeDevice
+from tests.support.devices import FakeDevice, batch, block, descriptor
 from wattlet_host.facility import Facility, set_config
 from wattlet_host.model import UsageSummary, codes, totals
 from wattlet_host.model.fields import fields_of
@@ -211,3 +211,21 @@ def test_minimums_and_taxes_are_additional_costs_in_the_summary(store):
     assert (summary.bill_last_period, summary.cost_additional_last_period) == (33, 9)
     items = [(item.note, item.amount, item.item_kind) for item in summary.line_items]
     assert items == [("Minimum charge", 6, 2), ("Tax", 3, 5)]
+
+
+def test_a_gas_meter_has_a_bill_of_its_own(store):
+    gas = 'gas = {unit = "kWh", kwh_per_m3 = 10, price = 0.1, monthly_charge = 4, billing_day = 2}'
+    set_config(store, f"{HEAD}price = 1\n{gas}")
+    load(store, "2025-06-03", "2025-06-04")
+    for name, commodity in (("gas", 7), ("water", 9)):
+        described = descriptor(revision=2)
+        [channel] = described[-1]["meters"][0]["channels"]
+        channel |= {"commodity": commodity, "uom": codes.M3, "kind": codes.VOLUME}
+        device = FakeDevice(store, name)
+        device.send(described, batch(0, 1, block(at("2025-06-03"), [5] * 4), revision=2))
+    facility = Facility(store, at("2025-06-05"))
+    bill = facility.bill("gas")
+    assert (bill.start, bill.imported, bill.total, bill.peak) == (at("2025-06-02"), 2, 6, None)
+    assert facility.cost("gas", bill.start, bill.end) == 2 and facility.bill().total == 24
+    assert facility.summary("gas").billing_period.start == bill.start
+    assert facility.bill("water") is facility.cost("water", bill.start, bill.end) is None

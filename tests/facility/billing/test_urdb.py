@@ -26,7 +26,7 @@ PEAK = 'months = "jun-sep", hours = "0-1, 16-21"'
 def read(tmp_path):
     def read(content, rate=None):
         text = content if isinstance(content, str) else json.dumps(FLAT | content)
-        (path := tmp_path / "rate.json").write_text(text)
+        (path := tmp_path / ("rate.toml" if " = " in text else "rate.json")).write_text(text)
         return read_tariff(path, rate)
 
     return read
@@ -254,7 +254,7 @@ def test_what_is_left_out_or_assumed_is_named(read, fields, words):
         (energy((None,)), "energyratestructure gives no rate"),
         (energy(("free",)), "energyratestructure has 'free', which is not a number"),
         (energy(("NaN",)), "energyratestructure has 'NaN'"),
-        (energy((1e38,)), "tariff.price must be a number"),
+        (energy((1e38,)), "energyratestructure has a rate that is too large"),
         (
             {"energyratestructure": [[{"rate": 1, "tax": 2}]]},
             "energyratestructure has a tier with 'tax'",
@@ -268,6 +268,8 @@ def test_what_is_left_out_or_assumed_is_named(read, fields, words):
         ({"dgrules": "Barter"}, "dgrules is 'Barter'"),
         ({"realtimepricing": [1]}, "realtimepricing has no dates"),
         ({"mincharge": 1, "minchargeunits": "$/kW"}, r"minchargeunits is '\$/kW'"),
+        (" ", "it is empty"),
+        ("<html>", "this is not JSON"),
         ('{"items": []}', "this JSON holds no URDB rate$"),
         ('{"error": {"code": "API_KEY_MISSING"}}', "this JSON holds no.*said.*API_KEY_MISSING"),
         ('{"items": [{', "this is not JSON: .*line 1"),

@@ -28,7 +28,9 @@ def read_tariff(path: Path, rate: str | None = None) -> TariffFile:
     TOML may be a whole facility file, or only the keys of its `[tariff]`.
     """
     text, file, warnings = tomlfile.read_text(path, MAX_BYTES), str(path), []
-    if _JSON.match(text):
+    if not text.strip():
+        raise tomlfile.FileError(f"{file}: it is empty")
+    if _JSON.match(text) or path.suffix.lower() == ".json":
         record = urdb.read_record(text, file, rate)
         table, warnings = urdb.tariff_table(record), record.warnings
     elif len(text) > tomlfile.MAX_BYTES:

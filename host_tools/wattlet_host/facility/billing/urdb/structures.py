@@ -42,6 +42,8 @@ def _step(record: Record, field: str, given: dict[str, Any]) -> Step:
     rate, adj, sell, end = (
         record.as_number(field, tier.get(key)) for key in ("rate", "adj", "sell", "max")
     )
+    if not all(price.is_finite() for price in (rate, adj, sell)):
+        raise record.error(field, "has a rate that is too large")
     ends = end > 0 and end.is_finite()
     unit = " ".join(str(tier.get("unit", "")).split())
     return Step(rate + adj, sell, end if ends else None, unit, "rate" in tier or "adj" in tier)

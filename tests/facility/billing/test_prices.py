@@ -1,0 +1,122 @@
+"""Dated prices, from files as markets publish them."""
+
+from decimal import Decimal
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from wattlet_host.errors import WattletError
+from wattlet_host.facility.billing.price_files import read_prices
+from wattlet_host.facility.billing.prices import Priced, by_quarter
+
+T = 1_781_474_400  # 15 June 2026, 00:00 in Berlin
+TWO_HOURS = {T + 900 * n: 92_100_000 if n < 4 else -3_500_000 for n in range(8)}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, **options):
+        (path := tmp_path / "p.csv").write_text(text)
+        return read_prices(path, ZoneInfo("Europe/Berlin"), pytest.fail, **options)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "start,price\n2026-06-15 00:00,0.0921\n2026-06-15 01:00,-0.0035\n",
+        "start,price\n,EUR/MWh\n2026-06-15 00:00,92.1\n2026-06-15 01:00,-3.5\n",
+        "2026-06-14T23:00Z,-0.0035\n2026-06-14T22:00Z,0.0921\n",
+        f"time,EUR/MWh\n{T},92.1\n{T + 3600},-3.5\n{T},92.1\n",
+        "Börsenpreise\n\nDatum;von;bis;Preis (ct/kWh)\n"
+        "15.06.2026;00:00;01:00;9,21\n15.06.2026;01:00;02:00;-0,35",
+        '"MTU (CET/CEST)","Day-ahead Price [EUR/MWh]","Currency"\n'
+        '"15.06.2026 00:00 - 15.06.2026 01:00","92.10","EUR"\n'
+        '"15.06.2026 01:00 - 15.06.2026 02:00","-3.50","EUR"\n',
+        "Datetime (UTC),Datetime (Local),Volume,Price (EUR/MWhe)\n"
+        "2026-06-14 22:00:00,2026-06-15 00:00:00,7,92.1\n"
+        "2026-06-14 23:00:00,2026-06-15 01:00:00,8,-3.5",
+        "valid_to,valid_from,p/kWh\n2026-06-14T23:00Z,2026-06-14T22:00Z,9.21\n"
+        "2026-06-15T00:00Z,2026-06-14T23:00Z,-0.35\nTotal,,8.86",
+    ],
+    ids=range(8),
+)
+def test_each_layout_gives_the_same_prices(read, text):
+    assert read(text) == TWO_HOURS
+
+
+def test_a_row_with_no_price_is_left_out_with_a_warning(tmp_path):
+    (path := tmp_path / "p.csv").write_text(f"t,EUR/MWh\n{T - 3600},n/a\n{T},92.1\n{T + 3600},-3.5")
+    warnings = []
+    assert read_prices(path, None, warnings.append) == TWO_HOURS
+    assert warnings == [f"{path}, line 2: a row has no price, and is left out"]
+
+
+def test_options_settle_the_column_and_the_unit(read):
+    text = "start,DE,FR\n2026-06-15 00:00,92.1,1\n2026-06-15 01:00,-3.5,1\n"
+    with pytest.raises(WattletError, match="--price-column; it has 'DE', 'FR'"):
+        read(text)
+    with pytest.raises(WattletError, match="of a kWh or of a MWh; give --price-unit"):
+        read(text, column="de")
+    assert read(text, column="de", unit="MWh") == TWO_HOURS
+
+
+@pytest.mark.parametrize(
+    "starts, quarters",
+    [
+        (["06-15 00:00", "06-15 01:00", "06-15 03:00", "06-15 04:00"], [4, 4, 4, 4]),
+        (
+            ["06-15 00:00", "06-15 01:00", "06-15 02:00", "06-15 02:15", "06-15 02:30"],
+            [4, 4, 1, 1, 1],
+        ),
+        (["10-25 01:00", "10-25 02:00", "10-25 02:00", "10-25 03:00"], [4, 4, 4, 4]),
+        (["10-23", "10-24", "10-25"], [96, 96, 100]),
+        (["05-01", "06-01", "07-01"], [31 * 96, 30 * 96, 31 * 96]),
+    ],
+)
+def test_a_price_holds_until_the_next_but_not_across_a_gap(read, starts, quarters):
+    prices = list(read("".join(f"2026-{t},{n}\n" for n, t in enumerate(starts))).values())
+    assert [prices.count(n * 10**9) for n in range(len(starts))] == quarters
+
+
+def test_a_range_of_dates_includes_its_last_day(read):
+    assert len(read("from,to,price\n2026-06-15,2026-06-16,1\n2026-06-17,2026-06-17,2")) == 3 * 96
+
+
+def test_the_last_hour_of_a_date_may_end_at_midnight(read):
+    assert list(read("day,from,to,price\n2026-06-14,23:00,00:00,1")) == list(
+        range(T - 3600, T, 900)
+    )
+
+
+def test_finer_prices_are_averaged():
+    rows = [Priced(T, T + 300, Decimal(4)), Priced(T + 300, T + 1_000, Decimal(1))]
+    assert by_quarter(rows) == {T: 2 * 10**9, T + 900: 10**9}
+
+
+@pytest.mark.parametrize(
+    "text, words",
+    [
+        ("hour ending,price\n2026-06-15 01:00,1", "only the ends"),
+        ("start,price\n", "no row with a date and a price"),
+        ("2026-06-15 00:00,1", "one price alone needs a column with its end"),
+        (
+            "2026-06-15 00:00,1\n2026-06-15 01:00,1\n2026-06-15 00:00,2",
+            "two prices for 2026-06-14T22",
+        ),
+        (
+            "start,price\n2026-06-15 00:00,0,1\n2026-06-15 01:00,0,2",
+            "line 2: the row has more cells",
+        ),
+        ("start,price\n2026-06-15 00:00,1\n2026-06-15 01:00,dear", "line 3: 'dear'"),
+        ("start,price\n2026-06-15 00:00,1\nsoon,1", "line 3: 'soon'"),
+        ("start,end,price\n2026-06-15 01:00,2026-06-15 00:00,1", "must end after it starts"),
+        ("start,end,price\n2026-06-15,2099-01-01,1", "at most 400,000 quarter hours"),
+        ("start,end,EUR/kWh\n2026-06-15,2026-06-16,1000001", "is over 1,000,000"),
+    ],
+    ids=lambda text: text[-20:],
+)
+def test_a_mistake_is_named(read, text, words):
+    with pytest.raises(WattletError, match=rf"p\.csv.*{words}"):
+        read(text)
