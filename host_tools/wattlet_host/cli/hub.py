@@ -1,15 +1,19 @@
 """`wattlet hub`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from .common import options
+from .common.parts import Part
 from .common.serving import http_port, serving, until_stopped
 
 if TYPE_CHECKING:
     from ..store import Store
+
+# They start in this order, and stop in the reverse.
+PARTS: list[Part] = []
 
 
 @click.command()
@@ -50,6 +54,7 @@ def hub(
     tls: tuple[Path, Path] | None,
     tls_client_ca: Path | None,
     public_url: str | None,
+    **part_options: Any,
 ) -> None:
     """Collect devices' readings, and serve the dashboard and API."""
     from ..hub import Hub
@@ -71,5 +76,11 @@ def hub(
     )
     folder = click.get_current_context().params["data"]
     web = {"tls": tls, "client_ca": tls_client_ca, "public_url": public_url}
-    with until_stopped() as stopping, running, serving(running, folder, host, port, **web):
-        stopping.wait()
+    with until_stopped() as stopping, running:
+        for part in PARTS:
+            part.start(running, part_options)
+        with serving(running, folder, host, port, **web):
+            stopping.wait()
+
+
+hub.params += [option for part in PARTS for option in part.options]

@@ -7,10 +7,12 @@ acknowledgements.
 import logging
 import threading
 from collections import deque
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 from paho.mqtt import client as mqtt
+from paho.mqtt.matcher import MQTTMatcher
 
 from wattlet.ports.paho_link import turn
 
@@ -20,6 +22,8 @@ from .collector import FILTERS, Collector
 from .restores import RECEIPT_TOPIC, decode_receipt, encode_receipt
 
 log = logging.getLogger(__name__)
+
+Listener = Callable[[str, bytes, bool], None]  # topic, payload, whether it was retained
 
 _MAX_PACKETS = 1_000  # in one commit
 _WAIT_S = 0.1
@@ -51,6 +55,10 @@ class Connection:
         self._outside = outside
         self._receipt: Cursor | None = None  # the last that the broker was given
         self._outbox: deque[tuple[str, bytes, bool]] = deque(maxlen=1_000)
+        self._listeners: dict[str, list[Listener]] = {}  # by filter
+        self._matcher: Any = MQTTMatcher()  # type: ignore[no-untyped-call]
+        self._joining: deque[tuple[str, Listener]] = deque()
+        self._subscription: int | None = None  # the id of the request for the collector's filters
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="collector", daemon=True)
         self._heard = False  # whether the last read gave a message
@@ -71,6 +79,10 @@ class Connection:
         """Queue a message. Safe to call from any thread."""
         self._outbox.append((topic, payload, retain))
 
+    def listen(self, filters: Iterable[str], listener: Listener) -> None:
+        """Safe to call from any thread."""
+        self._joining.extend((each, listener) for each in filters)
+
     def _run(self) -> None:
         while not self._stopping.is_set():
             try:
@@ -87,6 +99,11 @@ class Connection:
 
     def _turn(self) -> None:
         client = self._client
+        while self._joining and self.subscribed.is_set():
+            pattern, listener = self._joining.popleft()
+            self._matcher[pattern] = self._listeners.setdefault(pattern, [])
+            self._listeners[pattern].append(listener)
+            client.subscribe(pattern)
         self._heard = False
         code = turn(client, _WAIT_S)
         for _ in range(_MAX_PACKETS):  # under load, commits grow in size rather than in number
@@ -103,18 +120,27 @@ class Connection:
             client.publish(topic, payload)
         if code:
             raise ConnectionError(mqtt.error_string(code).rstrip("."))
-        while self._outbox:
+        while self._outbox and self.subscribed.is_set():
             topic, payload, retain = self._outbox.popleft()
             client.publish(topic, payload, retain=retain)
 
     def _connected(self, client: mqtt.Client, _data: Any, _flags: Any, code: Any, _: Any) -> None:
         if code.is_failure:
             raise ConnectionRefusedError(f"it refused the hub: {code}")
-        client.subscribe(self._filters)
+        self._subscription = client.subscribe(self._filters)[1]
+        for pattern in self._listeners:
+            client.subscribe(pattern)
+        for _ in range(len(self._outbox)):  # a relay's command must never arrive late
+            message = self._outbox.popleft()
+            if message[2]:
+                self._outbox.append(message)
 
-    def _granted(self, _client: mqtt.Client, _data: Any, _id: int, codes: Any, _: Any) -> None:
+    def _granted(self, _client: mqtt.Client, _data: Any, request: int, codes: Any, _: Any) -> None:
+        if request != self._subscription:
+            return
         if any(code.is_failure for code in codes):
             raise ConnectionRefusedError("it refused the hub's subscriptions")
+        self._subscription = None  # ids are used again
         if self.failure:
             log.warning("connected to %s", self._address)
         self.failure = None
@@ -124,9 +150,13 @@ class Connection:
 
     def _received(self, _client: mqtt.Client, _data: Any, message: mqtt.MQTTMessage) -> None:
         self._heard = True
-        if message.topic != RECEIPT_TOPIC:
-            self._collector.offer(message.topic, bytes(message.payload))
-        elif message.retain and (receipt := decode_receipt(bytes(message.payload))):
+        topic, payload = message.topic, bytes(message.payload)
+        if found := list(self._matcher.iter_match(topic)):
+            for listener in dict.fromkeys(each for listeners in found for each in listeners):
+                listener(topic, payload, message.retain)
+        elif topic != RECEIPT_TOPIC:
+            self._collector.offer(topic, payload)
+        elif message.retain and (receipt := decode_receipt(payload)):
             self._collector.receipts.inherit(receipt)
 
     def _failed(self, cause: str) -> None:

@@ -38,10 +38,15 @@ class Jobs:
             name, self._holder, self._clock(), seconds + _GRACE_S
         )
 
-    def stop(self) -> None:
+    def finish(self) -> None:
+        """Wait for the jobs that are under way, and start no more. The leases are kept."""
         self._stopping.set()
         for thread in self._threads:
             thread.join()
+
+    def stop(self) -> None:
+        """Finish, and let other hubs have the leases at once."""
+        self.finish()
         with suppress(StoreError):
             self._store.settings.release(self._holder)
 

@@ -4,21 +4,25 @@ import logging
 import secrets
 import ssl
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeVar
 
 from ..errors import WattletError
 from ..net.mqtt import Address
 from ..store import Store, recalls
+from ..store.relays import Relay
 from .collector import Collector
-from .connection import Connection
+from .connection import Connection, Listener
 from .jobs import Jobs
+from .relays import RelayReports, switch
 from .restores import disconnector
 
 log = logging.getLogger(__name__)
+
+T = TypeVar("T")
 
 ADDRESS = "hub.1.mqtt"  # the setting by which `wattlet update` finds the broker
 _CONNECT_S = 10
@@ -63,10 +67,30 @@ class Hub:
         self._tls = tls
         self._limited = limited
         self._running = ExitStack()
+        self._parts = ExitStack()
         self._disconnect: Callable[[list[str]], None] = self._disconnect_outside
+
+    def add(self, part: AbstractContextManager[T]) -> T:
+        """Start a part of a running hub. It is stopped after the jobs, and before the broker."""
+        return self._parts.enter_context(part)
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
         self._connection.publish(topic, payload, retain)
+
+    def listen(self, filters: Iterable[str], listener: Listener) -> None:
+        """Call `listener(topic, payload, retained)` for each message on those topics.
+
+        Every hub hears every one. It runs on the collector's thread, so it must be quick. The
+        filters must not overlap the collector's, and access.py must let hubs read them.
+        """
+        self._connection.listen(filters, listener)
+
+    def switch(self, device: str, number: int, on: bool, wait_s: float = 5) -> Relay:
+        """Switch a relay, and return its state as the device then reports it. See relays.py."""
+        return switch(self, device, number, on, wait_s)
+
+    def connected(self) -> bool:
+        return self._connection.subscribed.is_set()
 
     def problems(self) -> list[str]:
         """What keeps readings from being stored just now; nothing if all is well."""
@@ -91,6 +115,9 @@ class Hub:
                     hints = [hint for sign, hint in _HINTS.items() if sign in failure]
                     raise WattletError("; ".join([failure, *hints]))
             running.callback(self.jobs.stop)
+            running.enter_context(self._parts)
+            running.callback(self.jobs.finish)
+            RelayReports(self).start()
             self.jobs.every(2, "revocations", self._note_revoked, leased=False)
             self.jobs.every(1, "recalls", self._recall, leased=False)
             self.jobs.every(86_400, "pruning", lambda: self.store.projections.prune(self.clock()))

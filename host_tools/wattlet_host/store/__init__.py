@@ -18,6 +18,7 @@ from .events import Events
 from .prices import Prices
 from .projections import Projections
 from .readings import Readings
+from .relays import Relays
 from .schema import migrate
 from .settings import Settings
 from .sqlite import Sqlite
@@ -40,6 +41,7 @@ class Store:
         self.devices = Devices(db)
         self.accounts = Accounts(db, self.devices, self.settings)
         self.versions = Versions(db, self.devices)
+        self.relays = Relays(db)
         self.readings = Readings(db)
         self.changes = Changes(db)
         self.events = Events(db)
