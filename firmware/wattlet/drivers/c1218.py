@@ -22,7 +22,7 @@ _TOGGLE = const(0x20)
 _ACK = const(0x06)
 _NAK = const(0x15)
 
-# Values of `Link.listen`, beside the meter's own codes from 0.
+# Values of `Link.poll`, beside the meter's own codes from 0.
 WAITING = const(-1)
 FAILED = const(-2)
 
@@ -47,7 +47,7 @@ def packet(request: bytes) -> bytearray:
 
 
 class Link:
-    """One request at a time: `ask`, then `listen` until that gives other than WAITING."""
+    """One request at a time: `ask`, then `poll` until that gives other than WAITING."""
 
     def __init__(self, uart: "Any") -> None:
         self.good = self.bad = 0
@@ -77,7 +77,7 @@ class Link:
         self._acknowledged = False
         self._send()
 
-    def listen(self, ms: int) -> int:
+    def poll(self, ms: int) -> int:
         """The reply's code once it is whole, FAILED or WAITING."""
         size = self._uart.readinto(self._chunk) or 0
         self._quiet_ms = 0 if size else self._quiet_ms + ms
@@ -92,7 +92,7 @@ class Link:
         late = self._quiet_ms >= _REPLY_MS or self._spent_ms >= _EXCHANGE_MS
         return FAILED if late or self._tries > _TRIES else WAITING
 
-    def discard(self) -> None:
+    def drop_input(self) -> None:
         """Drop what has come while nothing was asked."""
         self._uart.readinto(self._chunk)
 

@@ -57,33 +57,13 @@ _MOST_BUSY = const(10)  # answers in a row
 _MOST_UNANSWERED = const(3)  # passwords in a row: each may have been refused
 
 
-class Guarded(Counted):
-    """The meter, which also keeps the note of a refused password: a driver cannot use flash."""
-
-    password = 0  # a checksum of it
-    refused: bool | None = None  # None until the note has been looked for
-    _noted = False
-
-    def sample(self, recorder: "Recorder") -> None:
-        if self.refused is None or (self.refused and not self._noted):
-            flash, name = recorder.ledger.flash, "appliance/refused-" + self.name
-            if self.refused:
-                self._noted = flash.save(name, self.password)
-            else:
-                self.refused = self._noted = flash.load(name) == self.password
-            if self._noted:
-                recorder.fault(METER_REFUSED)
-        super().sample(recorder)
-
-
-class Driver(Link):
+class Driver:
     def __init__(self, uart: "Any", specs: "list[Spec]") -> None:
-        super().__init__(uart)
         spec = specs[0]
         self._registers = registers = spec["registers"]
         channel = Channel(spec, 30_000)
         _, times, per = registers[_IMPORT]
-        channel.meter = self._meter = Guarded(
+        channel.meter = Counted(
             channel,
             1,
             1,
@@ -93,10 +73,14 @@ class Driver(Link):
             refresh_ms=60_000 + 3_600_000 * times // (per * channel.rated),
             lifetime=True,
         )
+        channel.on_sample = self._keep_note
         self.channels = [channel]
+        self.good = self.bad = 0
+        self._link = Link(uart)
         user = spec["user_id"].to_bytes(2, "big") + (spec["user"].encode() + b" " * 10)[:10]
         password = unhexlify(spec.get("password_hex", ""))
-        self._meter.password = crc32(user + password, spec["attempt"])
+        self._password_crc = crc32(user + password, spec["attempt"])
+        self._refused: bool | None = None  # None until the note has been looked for
         requests = [_IDENTIFY, _NEGOTIATE, _LOGON + user]
         if password:
             requests.append(_SECURITY + password)
@@ -110,31 +94,45 @@ class Driver(Link):
         self._formats = Formats(bytes(3))
         self._step = self._rest_ms = self._busy = self._unanswered = self._identity = 0
         self._pause_ms = _RESTART_MS  # after the closing step
-        self._asking = False
+        self._asking = self._noted = False
 
     def poll(self, ms: int) -> None:
+        link = self._link
         if self._asking:
-            code = self.listen(ms)
+            code = link.poll(ms)
+            self.good, self.bad = link.good, link.bad
             if code == WAITING:
                 return
             self._asking = False
             self._answered(code)
         elif self._rest_ms > 0:
             self._rest_ms -= ms
-            self.discard()
-        allowed = self._meter.refused is False and self._unanswered < _MOST_UNANSWERED
+            link.drop_input()
+        allowed = self._refused is False and self._unanswered < _MOST_UNANSWERED
         if self._rest_ms <= 0 and (allowed or self._steps is self._closing):
             request, _, skip = self._steps[self._step]
             self._asking = True
-            self.ask(request, skip)
+            link.ask(request, skip)
+
+    def _keep_note(self, recorder: "Recorder") -> None:
+        """Of a refused password. The agent calls this, since a timer cannot use the flash."""
+        if self._refused is False or self._noted:
+            return
+        flash, name = recorder.ledger.flash, "appliance/refused-" + self.channels[0].name
+        if self._refused:
+            self._noted = flash.save(name, self._password_crc)
+        else:
+            self._refused = self._noted = flash.load(name) == self._password_crc
+        if self._noted:
+            recorder.fault(METER_REFUSED)
 
     def _answered(self, code: int) -> None:
         request, table, _ = self._steps[self._step]
         if request[6] == _SECURITY[0]:
             self._unanswered = self._unanswered + 1 if code == FAILED else 0
             if code not in (0, FAILED, _BUSY, _NOT_READY, _WRONG_STATE):
-                self._meter.refused = True
-        unsound = not code and table >= 0 and self.table_size() < 0
+                self._refused = True
+        unsound = not code and table >= 0 and self._link.table_size() < 0
         self._busy = self._busy + 1 if code in (_BUSY, _NOT_READY) else 0
         if code == FAILED or self._steps is self._closing:
             self._run(self._opening, _RESTART_MS if code == FAILED else self._pause_ms)
@@ -148,7 +146,7 @@ class Driver(Link):
         else:
             self._step += 1
             try:
-                self._take(table, 0 if code else self.table_size())
+                self._take(table, 0 if code else self._link.table_size())
             except ValueError:
                 self._close(METER_IMPOSSIBLE)
 
@@ -162,7 +160,7 @@ class Driver(Link):
 
     def _take(self, table: int, size: int) -> None:
         """Use the `size` bytes of a table that were read. ValueError if they will not do."""
-        window = self.window
+        window = self._link.window
         size = min(size, len(window))
         if table > 21:
             self._take_register(size)
@@ -188,7 +186,7 @@ class Driver(Link):
         for place, register in enumerate(self._registers):
             self._values[place] = None
             table = 23 if place <= _EXPORT else 28
-            offset, count = formats.locate(table, self.window)
+            offset, count = formats.locate(table, self._link.window)
             if register and register[0] < count:
                 offset += register[0] * size
                 request = _READ + bytes((table,))
@@ -205,7 +203,7 @@ class Driver(Link):
         place = self._places[self._step - 1]
         _, times, per = self._registers[place]
         whole = size >= SIZES[formats.first]
-        values[place] = formats.number(self.window, times, per) if whole else None
+        values[place] = formats.number(self._link.window, times, per) if whole else None
         if self._step < len(self._steps):
             return
         self._run(self._steps, _CYCLE_MS)

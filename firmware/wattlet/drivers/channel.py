@@ -7,6 +7,7 @@ from .numbers import scale
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from ..metering.meter import Meter
@@ -23,6 +24,7 @@ class Channel:
     """A driver writes here from a timer; the agent, the cut-offs and the rest only read."""
 
     meter: "Meter"
+    on_sample: "Callable[[Recorder], None] | None" = None  # a driver's work outside the timer
     identity: int | None = None  # of a meter with a lifetime register, if it has a serial number
 
     def __init__(self, spec: "Spec", stale_ms: int = 5_000) -> None:
@@ -132,6 +134,8 @@ class Counted(CountMeter):
 
     def sample(self, recorder: "Recorder") -> None:
         channel = self._channel
+        if channel.on_sample:
+            channel.on_sample(recorder)
         if channel.gains[2] != self._power_gain or channel.count_gain != self._count_gain:
             self._power_gain, self._count_gain = channel.gains[2], channel.count_gain
             gain = scale(self._power_gain, self._count_gain, UNITY)

@@ -83,7 +83,7 @@ def run(settings):
     appliance = Appliance(Clock(), NoFiles())
     wire(appliance, settings["board"], Hardware(), world.advance)
     appliance.ticked.append(PowerQuality(None, 0, appliance.channels[0], 230, None))
-    appliance.channels[0].meter.refused = False  # a C12.19 meter would look on flash
+    appliance.drivers[0]._refused = False  # a C12.19 driver would look on flash
     recorder = Recorder()
     for tick in range(400):
         world.advance(50)
