@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,8 @@ class Load(NamedTuple):
     def first(self, slots: int) -> "Load":
         """With nothing in the quarter hours after these."""
         kept = np.arange(len(self.known)) < slots
-        return self._make(column * kept for column in self)
+        columns: list[Any] = [column * kept for column in self]
+        return Load(*columns)
 
 
 Read = Callable[[int, int], Load]  # a billing period, by its start and end

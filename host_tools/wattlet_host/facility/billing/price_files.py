@@ -11,9 +11,10 @@ from ...errors import WattletError
 from ...formats.common.notes import Notes, Warn
 from ...formats.common.sources import open_sources
 from ...formats.common.times import Seconds, ends_to_utc, need_zone
+from ...formats.common.units import folded
 from ...formats.csv import dates
 from ...formats.csv.numbers import Spelling, is_number, numbers
-from ...formats.csv.table import Row, Table, folded, is_total
+from ...formats.csv.table import Row, Table, is_total
 from ..calendar import LAST_TIME, Calendar
 from .prices import MAX_QUARTERS, Priced, by_quarter
 
