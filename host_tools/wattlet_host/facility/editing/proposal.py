@@ -141,7 +141,9 @@ def _places_that_differ(
     old_places, new_places = (timeline.config_at(time).places for timeline in timelines)
     old, new = (each.placer.place(each.edition_at(time), time) for each in timelines)
     keys = _keys_that_differ(old_places, new_places)
-    names = devices.union(*map(_keys_that_differ, old, new))
+    names = devices | _keys_that_differ(old.members, new.members)
+    names |= _keys_that_differ(old.moved, new.moved)
+    names |= _keys_that_differ(old.out_of_use, new.out_of_use)
     names |= {name for name, place in new.moved.items() if place.casefold() in keys}
     devices = {name.partition(".")[0] for name in names}
     for members, moved, _ in (old, new) if devices else ():
