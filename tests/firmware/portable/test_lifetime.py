@@ -145,6 +145,15 @@ def test_a_replaced_meter_is_not_taken_for_a_jump():
             assert codes.METER_RESET in hub.happened(codes.METER_FAULT)
 
 
+def test_a_rise_is_held_to_the_rating_over_the_gaps_own_length():
+    for more, believed in ((38_000, True), (40_000, False)):  # an hour allows 46,000 in all
+        house = House()
+        house.run(300)
+        house.first[0] += more
+        house.off(HOUR)
+        assert sum(house.finish().column(0)) == (9_000 + more if believed else 1_800)
+
+
 def test_a_meter_replaced_while_the_device_runs():
     house = House()
     house.identity = 1
@@ -160,15 +169,21 @@ def test_one_silent_register_does_not_hold_up_the_other():
     house.says = {1: None}
     house.off(QUARTER)
     assert house.finish().column(0) == [1_800] * 3
+    house.says = {}
+    house.run(20)
+    house.says = {1: None}
+    assert house.finish().column(0) == [1_800] * 4
 
 
 def test_a_gap_of_unknown_length_goes_to_the_interval_after_it():
-    house = House(known=False, up=False)
-    house.run(60)
-    house.off(HOUR)
-    hub = house.finish()
-    assert sum(hub.column(0)) == 5 * 1_800
-    assert hub.column(2)[-1] == ESTIMATED | QUESTIONABLE
+    for side in (0, 1):
+        house = House(known=False, up=False)
+        house.says = {1 - side: house.count(1 - side)}
+        house.run(60)
+        house.off(HOUR + 120)
+        hub = house.finish()
+        assert hub.column(side) == [5 * QUARTER * (2 - side)]
+        assert hub.column(2) == [ESTIMATED | QUESTIONABLE]
 
 
 def test_a_very_long_gap_is_spread_over_its_end():
@@ -190,7 +205,7 @@ def test_the_option_can_come_and_go():
 
 
 def test_a_baseline_is_saved_though_nothing_is_used():
-    house = House()
+    house = House(files=Failing())
     house.says = {0: None, 1: None}
     house.bench.files.data.clear()
     house.off(0)
@@ -198,7 +213,11 @@ def test_a_baseline_is_saved_though_nothing_is_used():
     house.run(20)
     house.says = {0: 150, 1: 0}
     house.off(60)
-    assert house.finish().column(0) == [50]
+    house.run(20)
+    assert house.bench.agent.totals() == (50, 0)
+    writes = house.bench.files.writes
+    house.run(60)
+    assert house.bench.files.writes == writes and house.finish().column(0) == [50]
 
 
 def test_its_checkpoint_fits_a_littlefs_directory_entry():
