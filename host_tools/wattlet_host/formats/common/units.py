@@ -21,6 +21,7 @@ _WATTS = "w watt watts вт"
 _PREFIXES = {"k": 3, "kilo": 3, "к": 3, "m": 6, "mega": 6, "g": 9, "milli": -3, "": 0}
 # Spellings have no spaces. Where a text has several, the one that is listed first counts.
 _OTHERS = (
+    ("קוטש בקוטש", codes.WH, 3),
     ("dth decatherm decatherms dekatherm dekatherms", codes.THERM, 1),
     ("therm therms thm", codes.THERM, 0),
     ("ccf hcf", _FT3, 2),

@@ -9,6 +9,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..common.units import Unit, folded, is_rate, unit_in, unit_named
 from .account import is_meter
 from .dates import halves, is_real_date, month_of, parse_clock, tidy
@@ -16,13 +19,12 @@ from .durations import seconds_in
 from .layout import Layout, Rule
 from .numbers import is_blank, is_number, split_unit
 from .sections import Section, unique_names
-from .words import meanings, words_of
+from .words import VALUE_WORDS, meanings, words_of
 
 _SAMPLE = 24
 _MOST_LABELS = 40
 _DAYS = r"((number|no) of |of )?(bill(ing|ed)? |service )?days( (in|of) \w+| billed)?"
 _RATIO = r"[$€£¢pc] ?/|/ ?(k?wh|kwp|m2|m3|therm)|\bper (kwh|therm|unit)|(us\w+|cost) ?(per |/ ?)day"
-_VALUE_WORDS = frozenset(("usage", "import", "export", "net", "register", "power"))
 
 
 @dataclass
@@ -156,7 +158,7 @@ def _number_role(column: Column, name: str) -> str | None:
         or ("rate" in name.split() and (not has_unit or "money" in said))
     ):
         return None
-    if "other" in said and not (has_unit and "temp" in name.split() and said & _VALUE_WORDS):
+    if "other" in said and not (has_unit and "temp" in name.split() and said & VALUE_WORDS):
         return None
     if "mean" in said and not (is_rate(column.unit) or "power" in said):
         return None
@@ -168,7 +170,7 @@ def _number_role(column: Column, name: str) -> str | None:
         return None if set(name.split()) & {"id", "number", "no", "account", "name"} else "value"
     if said & {"id", "label", "quality", "unit"} or ("time" in said and "tariff" not in said):
         return None
-    return "value" if said & _VALUE_WORDS or meanings(column.context) & _VALUE_WORDS else None
+    return "value" if said & VALUE_WORDS or meanings(column.context) & VALUE_WORDS else None
 
 
 def _text_role(column: Column) -> str | None:
@@ -217,3 +219,20 @@ def companion(value: Column, role: str, columns: list[Column]) -> Column | None:
     before = [column for column in found if column.index < value.index]
     after = [column for column in found if column.index > value.index]
     return before[-1] if found[0].index < first_value.index or not after else after[0]
+
+
+def estimated_rows(value: Column, columns: list[Column]) -> NDArray[np.bool_]:
+    flags = [column for column in columns if column.role == "quality"]
+    if len(flags) > 1 and len({flag.text for flag in flags}) == 1:
+        flags = [companion(value, "quality", columns) or flags[0]]
+    found = np.zeros(len(value.cells), bool)
+    for flag in flags:
+        if marked := {cell for cell in flag.distinct if _is_estimated(flag.text, cell)}:
+            found |= np.array([cell in marked for cell in flag.cells])
+    return found
+
+
+def _is_estimated(name: str, cell: str) -> bool:
+    text = cell.strip().lower()
+    text = name.lower() if text in ("y", "yes", "true", "j", "ja") else text
+    return text in ("e", "est") or ("estimated" in meanings(text) and not text.startswith("not "))

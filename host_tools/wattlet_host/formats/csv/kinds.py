@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...model import Readings
 from ..common.times import DAY, Seconds
 
 
@@ -17,8 +18,9 @@ class Course(NamedTuple):
 
     rises: int
     falls: int
+    dips: int  # the falls that do not end near zero, as a reset does
     height: float  # its usual value, in usual steps
-    is_even: bool  # it never rests, and its rises are alike: a made-up ramp, and not a meter
+    is_even: bool  # its rises are alike, as those of a made-up ramp are
     drifts_up: bool  # each value is above that of long before, though not of the row before
     spans_days: bool  # it has several rows a day, for over a day
 
@@ -34,13 +36,16 @@ class Course(NamedTuple):
         changes = np.diff(values)
         sizes, up = np.sort(np.abs(changes[changes != 0])), changes[changes > 0]
         usual = sizes[len(sizes) // 2] if len(sizes) else np.inf
+        falls = len(sizes) - len(up)
         lag = len(values) // 10
         span = int(times.max() - times.min())
         return cls(
             rises=len(up),
-            falls=len(sizes) - len(up),
+            falls=falls,
+            dips=int(((changes < 0) & (np.abs(values[1:]) > np.abs(values[:-1]) / 4)).sum()),
             height=float(np.sort(np.abs(values))[len(values) // 2] / usual),
-            is_even=len(sizes) == len(changes) and np.isclose(up, usual).sum() >= 0.85 * len(up),
+            is_even=(len(sizes) == len(changes) or falls > 1)
+            and np.isclose(up, usual).sum() >= 0.85 * len(up),
             drifts_up=lag > 2 and (values[lag:] > values[:-lag]).mean() > 0.95,
             spans_days=DAY < span < len(times) * DAY / 4,
         )
@@ -48,7 +53,8 @@ class Course(NamedTuple):
     @property
     def climbs(self) -> bool:
         """Whether it falls no more often than resets and glitches would explain."""
-        return self.falls <= max(self.rises // 8, self.rises >= 5)
+        has_few_dips = self.height >= 100 or self.dips <= max(self.rises // 200, 1)
+        return has_few_dips and self.falls <= max(self.rises // 8, self.rises >= 5)
 
     @property
     def wanders(self) -> bool:
@@ -86,6 +92,15 @@ def beside_registers(course: Course, is_zero: bool, has_amounts: bool) -> str:
     if not course.rises + course.falls:
         return "doubt" if has_amounts else "register"
     return "register" if course.height >= 100 or not (course.falls or has_amounts) else "amount"
+
+
+def are_rises_of(amounts: Readings, register: Readings) -> bool:
+    """Whether each amount is the register's rise up to the amount's own time."""
+    rises = dict(zip(register.start[1:].tolist(), np.diff(register.value.floats()), strict=True))
+    used = amounts[amounts.value.digits != 0]
+    pairs = zip(used.start.tolist(), used.value.floats(), strict=True)
+    agreeing = sum(abs(rises.get(time, 0) - amount) <= 0.02 * abs(amount) for time, amount in pairs)
+    return len(used) >= 5 and agreeing >= 0.9 * len(used) and np.ptp(used.value.digits) > 0
 
 
 def looks_solar(values: NDArray[np.float64], clock: Seconds) -> bool:

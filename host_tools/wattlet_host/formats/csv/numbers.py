@@ -27,7 +27,7 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(,\d\d)*(,\d{3})+(\.\d*)?"),
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
-_NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,]*(?:[eE][+-]?\d+)?")
+_NUMBER = re.compile(r"[+-]?(?:[.,]\d+|\d+(?:[.,]\d\d\d?(?=[.,]))*(?:[.,]\d*)?)(?:[eE][+-]?\d+)?")
 _WITH_UNIT = re.compile(r"(.*[\d.,])\s*([^\W\d_][^\d]*3?)")
 
 
@@ -158,3 +158,19 @@ def numbers(
             cause = f"{cell.strip()[:40]!r} in the column {name!r} is not a number"
             (odd or OddRows(0, notes)).skip(cause, line)
     return Decimals.parse([bare[cell] for cell in cells])
+
+
+def in_one_unit(
+    values: Decimals, units: list[Unit | None], name: str, notes: Notes
+) -> tuple[Decimals, Unit | None]:
+    """Cells such as "950 Wh" and "1.2 kWh", in the smallest of their units."""
+    stated = {unit for unit in units if unit}
+    if not stated:
+        return values, None
+    if len({unit.code for unit in stated}) > 1:
+        raise notes.error(f"the cells of the column {name!r} differ in what they measure")
+    smallest = min(stated)
+    if len(stated) > 1 and any(d and not u for d, u in zip(values.digits, units, strict=True)):
+        raise notes.error(f"in the column {name!r}, units differ and a cell has none")
+    scales = [10 ** ((unit or smallest).multiplier - smallest.multiplier) for unit in units]
+    return Decimals(values.digits.astype(object) * scales, values.exponent), smallest

@@ -55,9 +55,9 @@ def read_table(table: Rows, name: str, request: Request) -> Iterator[EnergyUsage
         return
     from . import utility, wide
 
-    rows = wide.long_rows(rows, notes)
+    tables = wide.side_by_side(wide.long_rows(rows, notes))
     own = _with_date_parts(head, request)
-    if not (model := utility.read(rows, table.separator, own, name, notes)):
+    if not (model := utility.read(tables, table.separator, own, name, notes)):
         raise _no_readings(head, notes)
     yield model
 

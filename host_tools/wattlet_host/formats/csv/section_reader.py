@@ -9,25 +9,22 @@ import numpy as np
 from ...model import Decimals, MeterReading, Readings, Tags, codes
 from ..common.notes import FormatError, Notes, UnknownFormatError
 from ..common.request import Request
-from ..common.times import DAY, Seconds
+from ..common.times import Seconds
 from ..common.units import Unit, unit_in
 from ..common.zones import zone_or_offset
-from . import costs, groups, periods, stamps, timing
-from .columns import Column, assign_roles, columns_of, companion
+from . import costs, groups, overlaps, periods, sides, stamps, timing
+from .columns import Column, assign_roles, columns_of, companion, estimated_rows
 from .dates import BadTimeError
 from .layout import Layout, known_for
-from .numbers import MARKS, Spelling, numbers, without_units
-from .sections import Section, unique_names
+from .numbers import MARKS, Spelling, in_one_unit, numbers, without_units
+from .sections import Section, even_out, unique_names
 from .series import Series, check_flows, find_flow, find_kinds, find_unit
-from .spacing import distinct
 from .table import OddRows
-from .words import meanings
 
 _TAGS = (Tags(), Tags((codes.ESTIMATED,)))
 _DECIMAL_COMMA_ZONES = (
     r"Europe/(?!London|Dublin|Malta|Zurich)|America/(Sao_Paulo|Argentina|Santiago|Bogota)"
 )
-_FEWEST_REPEATS = 6  # more rows than the autumn hour explains
 
 
 class SectionReader:
@@ -64,7 +61,7 @@ class SectionReader:
 
     def _find_columns(self) -> None:
         section, layout = self.section, self.layout
-        short = self._even_out_rows()
+        short = even_out(section, self._separator, self._odd, self.notes)
         self.columns = columns_of(section, layout)
         self._request.names.update(n for c in self.columns for n in (c.name, f"#{c.index + 1}"))
         self.time, self.end = timing.choose(self.columns, section.date_column, layout, self.notes)
@@ -78,27 +75,6 @@ class SectionReader:
             if width <= needed and line == section.rows[-1][0]:
                 raise self.notes.error(cause, line)
         self._find_zone()
-
-    def _even_out_rows(self) -> dict[int, int]:
-        """Makes the rows as long as the header. Returns the length of those that were shorter."""
-        section, width = self.section, len(self.section.header)
-        uneven = [row for row in section.rows if len(row[1]) != width]
-        long = {line: len(cells) for line, cells in uneven if "".join(cells[width:]).strip()}
-        if long and self._separator != ",":  # they are columns with no name
-            width = max(long.values())
-            added = [""] * (width - len(section.header))
-            section.header, section.context = section.header + added, section.context + added
-            uneven, long = section.rows, {}
-        for line in long:
-            self._odd.skip("the row has more cells than the header; is a comma decimal?", line)
-        short = {line: len(cells) for line, cells in uneven if len(cells) < width}
-        for _, cells in uneven:
-            cells[:] = cells[:width] + [""] * (width - len(cells))
-        if long:
-            section.rows = [row for row in section.rows if row[0] not in long]
-        if not section.rows:
-            raise self.notes.error("each row has more cells than the header; is a comma decimal?")
-        return short
 
     def _not_understood(self) -> FormatError:
         listed = ", ".join(repr(column.name[:60]) for column in self.columns[:40])
@@ -195,8 +171,8 @@ class SectionReader:
                 if rule.role == "ignore":
                     notes.warn(f"the series {title!r} is not read")
                     continue
-                amounts, stated = self._in_one_unit(
-                    parsed[picked], [units[r] for r in picked] if units else [], column
+                amounts, stated = in_one_unit(
+                    parsed[picked], [units[r] for r in picked] if units else [], column.name, notes
                 )
                 series = Series(
                     column, meter, label, title, picked, amounts,
@@ -214,7 +190,8 @@ class SectionReader:
                     f"{series.rule.usual_unit}, as is usual for {layout.name or 'its layout'}"
                 )
         check_flows(self.series, notes)
-        self._find_side()
+        if self.series and not (self.side or times.end):
+            self.side, self.side_reason = sides.side_of(self.series, self.time, notes)
 
     def _title(self, column: Column, label: str, duration: Column | None, rows: Seconds) -> str:
         values = self.with_role("value")
@@ -237,58 +214,6 @@ class SectionReader:
             self.notes.warn("a row with no value is skipped", line, int((~present).sum()))
         return rows[present]
 
-    def _in_one_unit(
-        self, values: Decimals, units: list[Unit | None], column: Column
-    ) -> tuple[Decimals, Unit | None]:
-        """Cells such as "950 Wh" and "1.2 kWh", in the smallest of their units."""
-        stated = {unit for unit in units if unit}
-        if not stated:
-            return values, None
-        if len({unit.code for unit in stated}) > 1:
-            raise self.notes.error(
-                f"the cells of the column {column.name!r} differ in what they measure"
-            )
-        smallest = min(stated)
-        if len(stated) > 1 and any(d and not u for d, u in zip(values.digits, units, strict=True)):
-            raise self.notes.error(
-                f"in the column {column.name!r}, units differ and a cell has none"
-            )
-        scales = [10 ** ((unit or smallest).multiplier - smallest.multiplier) for unit in units]
-        return Decimals(values.digits.astype(object) * scales, values.exponent), smallest
-
-    def _find_side(self) -> None:
-        """Whether a row's only time is its start or its end."""
-        if self.side or not self.series or self.series[0].stamps.end:
-            return
-        longest = max(self.series, key=lambda series: (series.kind != "register", len(series.rows)))
-        time, days = longest.stamps.time, longest.stamps.days
-        if not time.has_clock:
-            self.side = timing.stamps_of_days(
-                self.time, time, None if days is None else days.tolist()
-            )
-            return
-        if side := timing.stamps_by_words(self.time):
-            self.side, self.side_reason = side, "as the column's name says"
-            return
-        # A series that lacks a row shows less than all of them together.
-        shown = {timing.stamps_by_values(series.stamps.time, self.notes) for series in self.series}
-        if longest.stamps.numbered_step and time.clock is not None and time.clock.all():
-            is_long = len(distinct(time.clock)) * longest.stamps.numbered_step >= DAY - 3600
-            shown = {"end" if is_long else "doubt"}
-        if ("end" in shown) != ("start" in shown):
-            self.side = "end" if "end" in shown else "start"
-            self.side_reason = "since the times then fill whole days"
-        elif shown == {None} or all(series.kind == "register" for series in self.series):
-            self.side, self.side_reason = "start", "as is usual, since nothing shows which"
-        else:
-            first = " ".join(
-                column.cells[int(longest.rows[np.argmin(time.seconds)])] for column in self.time
-            )
-            raise self.notes.error(
-                f"its times begin with {first.strip()[:40]!r}, so they may be the ends of "
-                "intervals or their starts; give --stamps end or --stamps start"
-            )
-
     def _models(self) -> Iterator[tuple[Series, MeterReading]]:
         notes, lines, spelling = self.notes, np.array(self._lines), self._spelling()
         measured = {series.column.index: series for series in self.series}
@@ -310,13 +235,13 @@ class SectionReader:
             if index in pairs:
                 cost = amounts[index][rows].shifted(costs.exponent_of(pairs[index]))
                 model.reading_type.currency = costs.currency_of(pairs[index])
-            estimated = self._estimated(series.column)[rows]
+            estimated = estimated_rows(series.column, self.columns)[rows]
             model.readings = Readings(
                 start, duration, series.values, cost, tag=estimated, tags=_TAGS
             )[kept]
             if series.kind == "amount":
-                model.readings = _without_totals(model.readings, lines[rows][kept], notes)
-            self._check_repeats(series, model.readings)
+                model.readings = overlaps.without_totals(model.readings, lines[rows][kept], notes)
+            overlaps.check_repeats(series.title, model.readings, self.with_role(None), notes)
             yield series, model
         read = {*measured, *(cost.index for cost in pairs.values())}
         notes.unread(
@@ -339,48 +264,3 @@ class SectionReader:
         if side == "end" and times.time.has_clock and not times.end:
             return times._replace(duration=np.zeros(len(series.rows), np.int64)), side
         return times._replace(end=None), "instant"
-
-    def _estimated(self, value: Column) -> np.ndarray:
-        flags = self.with_role("quality")
-        if len(flags) > 1 and len({flag.said for flag in flags}) == 1:
-            flags = [companion(value, "quality", self.columns) or flags[0]]
-        found = np.zeros(len(value.cells), bool)
-        for flag in flags:
-            if marked := {cell for cell in flag.distinct if _is_estimated(flag.text, cell)}:
-                found |= np.array([cell in marked for cell in flag.cells])
-        return found
-
-    def _check_repeats(self, series: Series, readings: Readings) -> None:
-        """Many rows with one time show that a column of times or of labels was not understood."""
-        if len(readings) - len(distinct(readings.start)) < max(_FEWEST_REPEATS, len(readings) / 4):
-            return
-        tidied = readings.tidied()[0]
-        if len(tidied) - len(distinct(tidied.start)) >= len(tidied) / 4:
-            spare = ", ".join(repr(c.name) for c in self.with_role(None) if len(c.distinct) > 1)
-            raise self.notes.error(
-                f"many rows of {series.title!r} have one time and different values; name all the "
-                "columns of the time with --time, or the one that tells the rows apart with "
-                f"--column NAME=label{f'; those not yet used are {spare}' if spare else ''}"
-            )
-
-
-def _without_totals(readings: Readings, lines: Seconds, notes: Notes) -> Readings:
-    """A row that spans other rows and has their sum is a total, such as that of a day or a year."""
-    shortest = np.sort(readings.duration)[len(readings) // 2] if readings else 0
-    is_long = readings.duration > 1.5 * shortest + 3600 * (shortest >= DAY)
-    if not is_long.any():
-        return readings
-    parts = readings[~is_long].sorted()
-    sums = np.append(0, np.cumsum(parts.value.floats()))
-    first, last = (np.searchsorted(parts.start, edge) for edge in (readings.start, readings.end))
-    is_total = is_long & (last - first > 1)
-    is_total &= np.isclose(sums[last] - sums[first], readings.value.floats(), rtol=0.02)
-    for line in lines[is_total][:1].tolist():
-        notes.warn("a row that is the total of others is skipped", line, int(is_total.sum()))
-    return readings[~is_total]
-
-
-def _is_estimated(name: str, cell: str) -> bool:
-    text = cell.strip().lower()
-    text = name.lower() if text in ("y", "yes", "true", "j", "ja") else text
-    return text == "e" or ("estimated" in meanings(text) and not text.startswith("not "))

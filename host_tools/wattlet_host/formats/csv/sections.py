@@ -17,12 +17,11 @@ from .dates import is_real_date, month_of, to_iso
 from .layout import Layout, matches
 from .numbers import is_number
 from .table import OddRows, Row
-from .words import meanings
+from .words import VALUE_WORDS, meanings
 
 _DATE_LIKE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d\d")
 # Unix time in seconds or a finer unit, or a spreadsheet's count of days.
 _TIME_NUMBER = re.compile(r"([12]\d{9}(\d{3}){0,3}|[3-6]\d{4})([.,]\d+)?|\d[.,]\d+[eE]\+?(09|12)")
-_VALUE_WORDS = frozenset(("usage", "import", "export", "net", "register", "power"))
 _MOST_HEADER_ROWS = 4
 _FEWEST_PLAIN_ROWS = 4  # for a table whose header has no word that is known
 
@@ -44,7 +43,7 @@ class _Run:
 
 
 def names_a_value(cell: str) -> bool:
-    return bool(unit_in(cell) or meanings(cell) & _VALUE_WORDS)
+    return bool(unit_in(cell) or meanings(cell) & VALUE_WORDS)
 
 
 def unique_names(header: list[str]) -> list[str]:
@@ -248,3 +247,25 @@ def _check_remarks(
                     continue
             if is_end or len(cells) >= len(section.header):
                 notes.warn("a row with an amount but no date, such as a total, is skipped", line)
+
+
+def even_out(section: Section, separator: str, odd: OddRows, notes: Notes) -> dict[int, int]:
+    """Makes the rows as long as the header. Returns the length of those that were shorter."""
+    width = len(section.header)
+    uneven = [row for row in section.rows if len(row[1]) != width]
+    long = {line: len(cells) for line, cells in uneven if "".join(cells[width:]).strip()}
+    if long and separator != ",":  # they are columns with no name
+        width = max(long.values())
+        added = [""] * (width - len(section.header))
+        section.header, section.context = section.header + added, section.context + added
+        uneven, long = section.rows, {}
+    for line in long:
+        odd.skip("the row has more cells than the header; is a comma decimal?", line)
+    short = {line: len(cells) for line, cells in uneven if len(cells) < width}
+    for _, cells in uneven:
+        cells[:] = cells[:width] + [""] * (width - len(cells))
+    if long:
+        section.rows = [row for row in section.rows if row[0] not in long]
+    if not section.rows:
+        raise notes.error("each row has more cells than the header; is a comma decimal?")
+    return short

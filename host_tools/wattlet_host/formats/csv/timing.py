@@ -1,22 +1,13 @@
-"""Which columns give each row's time, and whether a lone time starts its row or ends it."""
+"""Which columns give each row's time."""
 
 import re
-from collections.abc import Sequence
-
-import numpy as np
 
 from ..common.notes import Notes
-from ..common.times import DAY, candidates
 from ..common.units import folded
 from .columns import Column
-from .dates import Times, halves, is_real_date, tidy, to_iso
+from .dates import halves, is_real_date, tidy, to_iso
 from .layout import Layout
 from .sections import positions
-from .spacing import distinct, usual_step
-
-_CLOSING = r"\b(read|reading|bill|statement|invoice) date\b"
-_SHORTEST_INTERVAL_S = 300  # rows that are closer than this are samples, which hold from their time
-_FEWEST_ROWS = 6  # fewer show nothing of where the days begin
 
 
 def choose(
@@ -122,50 +113,3 @@ def _follows(column: Column, start: Column) -> bool:
 
 def is_range(column: Column) -> bool:
     return bool(column.sample) and len(halves(column.sample[0])) == 2
-
-
-def stamps_by_words(time: list[Column]) -> str | None:
-    said = frozenset().union(*(column.said for column in time[-1:]))
-    return "start" if "start" in said else "end" if "end" in said else None
-
-
-def stamps_of_days(time: list[Column], days: Times, lengths: Sequence[int] | None) -> str:
-    """A bill's only date is its last if the meter was read on it."""
-    if side := stamps_by_words(time):
-        return "last-day" if side == "end" else side
-    if lengths is None and (usual_step(days.seconds) or 0) < 7 * DAY:
-        return "start"
-    # Whatever the column is called, the days may lead back to the date before, or on to the next.
-    known, length = set(days.seconds.tolist()), np.array(lengths or [0]) * DAY
-    back, on = (len(known.intersection((days.seconds + s * length).tolist())) for s in (-1, 1))
-    is_closing = any(re.search(_CLOSING, folded(column.text)) for column in time)
-    return "last-day" if (is_closing if back == on else back > on) else "start"
-
-
-def stamps_by_values(times: Times, notes: Notes) -> str | None:
-    """Downloads have whole days. Their starts begin at 0:00, and their ends stop at 24:00.
-
-    Returns "start", "end", "doubt" if they begin as ends do and stop elsewhere, or None.
-    """
-    moments = distinct(times.seconds)
-    step = usual_step(moments) or 0
-    if not _SHORTEST_INTERVAL_S <= step < DAY:
-        return None
-    clock = times.seconds % DAY if times.clock is None else times.clock
-    if (clock >= DAY).any() and clock.all():
-        return "end"
-    first, last = (int(clock[pick(times.seconds)]) % DAY for pick in (np.argmin, np.argmax))
-    edges = [(first, last)]
-    if notes.zone and not times.local.any():  # the days may be those of --tz, written in UTC
-        utc = moments[[0, -1]]
-        first, last = ((2 * utc - candidates(utc, notes.zone)[0]) % DAY).tolist()
-        edges.append((first, last))
-    if any(first == 0 for first, _ in edges):
-        return "start"
-    if len(moments) < _FEWEST_ROWS:
-        return None
-    if (step, 0) in edges:
-        return "end"
-    if any(last + step == DAY for _, last in edges):
-        return "start" if len(moments) * step > DAY else "doubt" if first == step else None
-    return "doubt" if edges[0][0] == step and (times.local.any() or step < 3600) else None

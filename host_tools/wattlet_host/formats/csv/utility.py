@@ -29,11 +29,15 @@ class _Found:
 
 
 def read(
-    rows: list[Row], separator: str, request: Request, name: str, notes: Notes
+    tables: list[list[Row]], separator: str, request: Request, name: str, notes: Notes
 ) -> EnergyUsageInformation | None:
-    """None if no rows have dates and numbers."""
-    odd = OddRows(len(rows), notes)
-    sections = _joined(split(rows, request.layout or Layout(), odd, notes))
+    """`tables` stand side by side. None if no rows have dates and numbers."""
+    odd = OddRows(sum(map(len, tables)), notes)
+    sections = [
+        (section, copy + place)
+        for place, rows in enumerate(tables)
+        for section, copy in _joined(split(rows, request.layout or Layout(), odd, notes))
+    ]
     if not sections:
         return None
     readers = [SectionReader(section, separator, request, odd, notes) for section, _ in sections]
@@ -113,7 +117,8 @@ def _told_apart(found: list[_Found], notes: Notes) -> list[_Found]:
         key = (id(each.point), each.series.column.name, each.series.label, each.series.unit)
         families.setdefault((*key, int(each.model.readings.duration[:1].sum())), []).append(each)
     for family in families.values():
-        if not any(each.copy for each in family) or any(e.series.rule.flow for e in family):
+        is_said = any(each.series.rule.flow for each in family)
+        if len({each.copy for each in family}) < 2 or is_said:
             continue
         if flows := _flows_by_values([each.model.readings for each in family]):
             for each, flow in zip(family, flows, strict=True):

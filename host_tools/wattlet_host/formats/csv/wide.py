@@ -1,6 +1,7 @@
-"""Turns a table with a column for each time into one with a row for each.
+"""Turns a wide table into long ones, which have a row for each time.
 
-Its rows are days and its columns times of day, or its rows are series and its columns dates.
+A wide table has a row for each day and a column for each time of day, or a row for each series and
+a column for each date, or several tables side by side.
 """
 
 import math
@@ -172,3 +173,23 @@ def _long_rows(rows: list[Row], wide: _Wide, notes: Notes) -> Iterator[Row]:
             for index, when in wide.times.items():
                 if padded[index].strip():
                     yield line, [*shared, *when, padded[index]]
+
+
+def side_by_side(rows: list[Row]) -> list[list[Row]]:
+    """The tables that stand beside each other, each with its own column of times of one name."""
+    for (_, header), (_, below) in pairwise(rows[:_MOST_ROWS_ABOVE]):
+        if len(set(header)) == len(header):
+            continue
+        first = next((index for index, cell in enumerate(below) if is_real_date(cell)), len(header))
+        if first >= len(header) or is_real_date(header[first]) or not header[first].strip():
+            continue
+        again = [
+            index
+            for index, (name, cell) in enumerate(zip(header, below, strict=False))
+            if index > first + 1 and name == header[first] and is_real_date(cell)
+        ]
+        if again:
+            edges = pairwise([0, *(index - first for index in again), None])
+            parts = [[(line, cells[start:end]) for line, cells in rows] for start, end in edges]
+            return [[row for row in part if "".join(row[1]).strip()] for part in parts]
+    return [rows]

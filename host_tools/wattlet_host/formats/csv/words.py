@@ -18,8 +18,8 @@ _ENTRIES = {
         *aika czas godzina cas tarih moment 日付 日時 时间 дата""",
     "start": """start* from begin* first von ab van vanaf debut desde inicio inizio dal fra fran
         od alku*""",
-    "end": """end ending ends ended to until stop last bis *ende tot eind* fin hasta fim fine til
-        till slut* do loppu* he""",
+    "end": """end ending ends ended enddat* endtime endzeit* enduhr* to until stop last bis
+        *ende tot eind* fin hasta fim fine til till slut* do loppu* he""",
     "ordinal": """hour hr he hh period interval slot hora ora heure stunde uur godzina hodina
         periodo time timme tunti quarter kwartier viertelstunde""",
     "bookkeeping": "revision revised updated created due modified printed exported issued",
@@ -79,6 +79,7 @@ _ENTRIES = {
     "gas": "*gas gas* gaz erdgas aardgas kaasu",
     "water": "*water* wasser* eau agua acqua vand vatten vann",
 }
+VALUE_WORDS = frozenset(("usage", "import", "export", "net", "register", "power"))
 COMMODITIES = {"electricity": 1, "gas": 7, "water": 9}
 FLOWS = {"import": codes.FORWARD, "export": codes.REVERSE, "net": codes.NET}
 

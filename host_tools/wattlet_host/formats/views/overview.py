@@ -1,6 +1,6 @@
 """The table that `wattlet show` prints: a row for each series, with a sparkline."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from datetime import tzinfo
 
 import numpy as np
@@ -33,7 +33,7 @@ def overview(
         has_readings = any(series.readings for series in point.meter_readings)
         if has_readings:
             yield from _table(point, zone, width, ascii_only)
-        others = {
+        others: dict[str, Sized] = {
             "usage summary": point.usage_summaries,
             "power quality summary": point.power_quality_summaries,
             "event": point.events,
