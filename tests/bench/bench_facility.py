@@ -1,4 +1,4 @@
-"""How the facility's cost grows with what is stored. All on SQLite."""
+"""How the facility's cost grows with what is stored. Times are CPU, on SQLite."""
 
 import json
 import tempfile
@@ -36,12 +36,9 @@ store, old = open_store(where), not hasattr(facility, "Editor")
 (facility.set_plan if old else facility.set_config)(store, text)
 
 def timed(ask):
-    began = time.perf_counter()
+    began = time.process_time()
     answer = ask(facility.Facility(store, now))
-    return time.perf_counter() - began, answer
-
-def best(ask):
-    return min(timed(ask) for _ in range(3 if old else 9))
+    return time.process_time() - began, answer
 
 def bill(view):
     return str(view.bill().total)
@@ -49,24 +46,34 @@ def bill(view):
 def breakdown(view):
     return round(sum(s.imported for s in view.breakdown(None, first, last, devices=True) if s.node))
 
-def move(view, name, place):
+def move(name, place):
     if old:
         return store.devices.move(name, place)
-    facility.Editor(view, "bench").move(name, place).apply()  # with no look at the bills
+    editor = facility.Editor(facility.Facility(store, now), "bench")
+    editor.move(name, place).apply()  # with no look at the bills, which would warm them
 
-def first_of(ask):
+def cold(ask):
     store.db.run("DELETE FROM node_sum")
     return timed(ask)
 
-times = {"first breakdown": first_of(breakdown), "first bill": first_of(bill)}
-times |= {"warm bill": best(bill), "breakdown": best(breakdown)}
-moves = []
-for name in ["d1"] if old else ["d1", "d2", "d3", "d4", "d5"]:
-    move(facility.Facility(store, now), name, "c5")  # out from under a meter, so the bill changes
-    moves.append(timed(bill))
-times["moved"] = sorted(moves)[len(moves) // 2][0], moves[0][1]
+def moved():
+    move("d1", "c5")  # out from under a meter, so the bill changes
+    found = timed(bill)
+    move("d1", None)
+    return found
+
+def told(view):
+    return len(facility.Editor(view, "bench").move("d1", "c5").bills)
+
+times = {
+    "first breakdown": min(cold(breakdown) for _ in range(3)),
+    "first bill": min(cold(bill) for _ in range(2)),
+    "breakdown": min(timed(breakdown) for _ in range(5)),
+}
+pairs = [(timed(bill), moved()) for _ in range(1 if old else 9)]
+times["warm bill"], times["moved"] = map(min, zip(*pairs))
 if not old:
-    times["told"] = timed(lambda view: len(facility.Editor(view, "b").move("d6", "c5").bills))
+    times["told"] = timed(told)
 print(json.dumps(times))
 """
 

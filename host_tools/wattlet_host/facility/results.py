@@ -47,7 +47,7 @@ class History:
         return self.imported - self.exported
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Share:
     """A child's part in a time range. `node` is None for the unmetered rest."""
 

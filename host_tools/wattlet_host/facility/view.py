@@ -117,7 +117,7 @@ class Facility:
     ) -> History:
         """The first `limit` slots, of at most 100,000. A next page starts where this one ends."""
         edges = self._calendar.edges(start, end, step, limit)
-        sums = self._measured.between(self.node(node), edges, validated)
+        sums = self._measured.between(self.node(node), edges, validated, rest=True)
         return sums.history(edges, "validated" if validated else "raw")
 
     def breakdown(self, node: Where, start: int, end: int, *, devices: bool = False) -> list[Share]:

@@ -80,10 +80,11 @@ class Inventory:
 
     def _meter(self, device: Device, channels: list[Series]) -> Meter:
         current = next((s for s in channels if s.position is not None), None)
-        quantity = _quantity(current or channels[-1])
-        series = [each for each in channels if _quantity(each) == quantity]
+        quantity, series = _quantity(current or channels[-1]), channels
+        if len(channels) > 1:  # its unit may have been changed
+            series = [each for each in channels if _quantity(each) == quantity]
         firsts = [self._firsts[s.key] for s in series if s.key in self._firsts]
-        since = min(firsts, default=int(device.seen or END_OF_TIME))
+        since = min(firsts) if firsts else int(device.seen or END_OF_TIME)
         until = END_OF_TIME
         if device.revoked or not current:
             until = self._readings.last_end(each.key for each in series) or 0

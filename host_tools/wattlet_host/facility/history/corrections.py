@@ -20,7 +20,7 @@ from ...store.changes import Change
 from ...store.readings import Bulk, Columns, Key, Series
 from ..config.meters import Meter
 from ..results import Floats, Integers
-from .sums import EDITED, thousandths
+from .sums import EDITED, EXPONENT, MOST, thousandths
 
 OVERLOAD = 1.25  # times the meter's rating, held for a whole interval
 
@@ -69,6 +69,10 @@ class Judged(NamedTuple):
 
 
 def judge(channels: Channels, readings: Bulk, corrections: Corrections) -> Judged:
+    if not corrections and (amount := _plain_amounts(channels, readings)) is not None:
+        return Judged(
+            amount, readings.quality, np.ones(len(amount), bool), np.zeros(len(amount), bool)
+        )
     series, value, flags = readings.series, readings.value.astype(np.float64), readings.quality
     limit = channels.most_a_second[series] * readings.duration + 1  # a step, for rounding
     left_out = value > limit
@@ -92,6 +96,24 @@ def judge(channels: Channels, readings: Bulk, corrections: Corrections) -> Judge
     exponents = np.unique(channels.exponent)
     amount = thousandths(value, exponents[0] if len(exponents) == 1 else channels.exponent[series])
     return Judged(amount, flags, ~(left_out | void), left_out)
+
+
+def _plain_amounts(channels: Channels, readings: Bulk) -> Integers | None:
+    """The usual case, in a few passes: one multiplier, and no series near its limit."""
+    if not len(readings.value):
+        return None
+    firsts = np.searchsorted(
+        readings.series, np.arange(readings.series[0], readings.series[-1] + 1)
+    )
+    firsts = np.unique(firsts)
+    present = channels[readings.series[firsts]]
+    highest = np.maximum.reduceat(readings.value, firsts)
+    shortest = np.minimum.reduceat(readings.duration, firsts)
+    shift = int(present.exponent[0]) - EXPONENT
+    alike = shift >= 0 and (present.exponent == present.exponent[0]).all()
+    if alike and (highest <= present.most_a_second * shortest).all():
+        return readings.value * 10**shift if int(highest.max()) * 10**shift <= MOST else None
+    return None
 
 
 def judge_series(meter: Meter, series: Series, columns: Columns) -> Judged:

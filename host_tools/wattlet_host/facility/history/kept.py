@@ -41,7 +41,8 @@ def add_readings(
         readings, amount, flags = readings.where(counted), amount[counted], flags[counted]
     if channels.reverse.any():
         amount = np.where(channels.reverse[readings.series], -amount, amount)
-    meters = channels.shows_coverage.astype(np.int64)[readings.series]
+    shown = channels.shows_coverage
+    meters = 1 if shown.all() else shown.astype(np.int64)[readings.series]
     sums.add(grid, readings.start, readings.duration, amount, flags, meters)
 
 
@@ -112,15 +113,19 @@ class Tallies:
 
     def _read(self, channels: Channels, grid: Grid, corrections: Corrections) -> Integers:
         sums = Sums.zeros(grid.slots)
-        if grid.slots:
+        if grid.slots and len(channels):
             for readings in self._store.readings.bulk(channels.keys, grid.start, grid.end):
                 add_readings(sums, grid, channels, readings, corrections)
         return sums.table[TALLIED]
 
 
 def _without(these: Channels, those: Channels) -> Channels:
-    others = set(map(tuple, those.table.tolist()))
-    return these[[n for n, row in enumerate(these.table.tolist()) if tuple(row) not in others]]
+    """Both are in the order of their keys."""
+    if not len(those):
+        return these
+    mine, theirs = (each.device << 16 | each.channel for each in (these, those))
+    nearest = np.minimum(np.searchsorted(theirs, mine), len(those) - 1)
+    return these[(these.table != those.table[nearest]).any(axis=1)]
 
 
 def _pack(table: Integers) -> bytes:

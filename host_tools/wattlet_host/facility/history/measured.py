@@ -31,20 +31,25 @@ class Measured:
         self._roster = functools.lru_cache(maxsize=8)(Roster.of)
         self._tallies = Tallies(store, now)
 
-    def between(self, node: Node, edges: Integers, validated: bool = False) -> Sums:
-        """The sums from each edge to the next."""
+    def between(
+        self, node: Node, edges: Integers, validated: bool = False, *, rest: bool = False
+    ) -> Sums:
+        """The sums from each edge to the next. With `rest`, a place's unmetered rest too."""
         last = self.now
         if edges[-1] > self.now + _AHEAD_S:  # a device's clock may have run ahead
             last = max(last, (self.span(node) or (0, 0))[1])
         return regrouped(
-            edges, self._since(node), last + _AHEAD_S, lambda grid: self.on(node, grid, validated)
+            edges,
+            self._since(node),
+            last + _AHEAD_S,
+            lambda grid: self.on(node, grid, validated, rest),
         )
 
-    def on(self, node: Node, grid: Grid, validated: bool = False) -> Sums:
+    def on(self, node: Node, grid: Grid, validated: bool = False, rest: bool = False) -> Sums:
         """The grid's step must divide a quarter hour."""
         sums = Sums.concatenate(
             [
-                self._fold(era.node, Grid.over(era.start, era.end, grid.step), validated)
+                self._fold(era.node, Grid.over(era.start, era.end, grid.step), validated, rest)
                 for era in self.timeline.eras(node, grid.start, grid.end)
             ]
         )
@@ -52,8 +57,8 @@ class Measured:
         sums.expected_s[(grid.starts + grid.step > self.now) & (sums.known == 0)] = 0
         return sums
 
-    def _fold(self, node: Node, grid: Grid, validated: bool) -> Sums:
-        def read(group: Group) -> Sums:
+    def _fold(self, node: Node, grid: Grid, validated: bool, rest: bool) -> Sums:
+        def read(group: Group, grid: Grid) -> Sums:
             if validated:
                 sums = self._validated(group, grid)
             else:
@@ -63,7 +68,7 @@ class Measured:
             sums.expected_s[:] = expected(group.meters, grid)
             return sums
 
-        return fold(node, grid, read)
+        return fold(node, grid, read, [node] if rest else [])
 
     def _validated(self, group: Group, grid: Grid) -> Sums:
         sums = Sums.zeros(grid.slots)

@@ -1,7 +1,6 @@
 """Present demand, and each child's share of a node."""
 
 from collections import defaultdict
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,19 +11,18 @@ from ..config.timeline import join_range
 from ..config.tree import Node
 from ..results import Demand, Share
 from .measured import Measured
-from .sums import Grid, Group, Sums, fold
-from .totals import Total, totals
+from .sums import MOST, Grid, Group, Sums, fold
+from .totals import totals
 
 # Devices publish every 10 s unless told otherwise.
 PRESENT_STALE_S = 300
 _HOUR = Grid(0, 3_600, 1)  # in an hour, milliwatts come to as many milliwatt-hours
-_MOST = 10**13
 
 _Ranges = list[tuple[int, int]]
 
 
 def demand(node: Node, now: int) -> Demand:
-    def read(group: Group) -> Sums:
+    def read(group: Group, _: Grid) -> Sums:
         due = [meter for meter in group.meters if _due(meter)]
         rates = [rate for meter in due if (rate := _milliwatts(meter, now)) is not None]
         sums = Sums.zeros(1)
@@ -61,12 +59,10 @@ def breakdown(measured: Measured, node: Node, start: int, end: int, devices: boo
     if with_rest:
         shares.append(_rest(measured, [(nodes[name], r) for name, r in with_rest.items()]))
     whole = sum(share.imported or 0 for share in shares)
-    return [
-        replace(share, fraction=share.imported / whole)
-        if whole and share.imported is not None
-        else share
-        for share in shares
-    ]
+    for share in shares:
+        if whole and share.imported is not None:
+            share.fraction = share.imported / whole
+    return shares
 
 
 def _parts(node: Node, devices: bool) -> tuple[list[Node], list[Node]]:
@@ -83,22 +79,28 @@ def _parts(node: Node, devices: bool) -> tuple[list[Node], list[Node]]:
 
 
 def _leaves(measured: Measured, leaves: list[tuple[Node, _Ranges]]) -> list[Share]:
-    by_range: dict[tuple[int, int], list[Meter]] = defaultdict(list)
-    for node, ranges in leaves:
+    meters = [(node, node.meter, ranges) for node, ranges in leaves if node.meter]
+    by_range: dict[tuple[int, int], list[int]] = defaultdict(list)
+    for index, (_, _, ranges) in enumerate(meters):
         for each in ranges:
-            by_range[each] += [node.meter] if node.meter else []
-    found = {each: totals(measured.store, meters, *each) for each, meters in by_range.items()}
+            by_range[each].append(index)
+    now = measured.now
+    since, until = np.array([(m.since, m.until) for _, m, _ in meters], np.int64).reshape(-1, 2).T
+    table, due = np.zeros((len(meters), 4), np.int64), np.zeros(len(meters), np.int64)
+    for (start, end), rows in by_range.items():
+        table[rows] += totals(measured.store, [meters[row][1] for row in rows], start, end)
+        last = np.minimum(until[rows], min(end, now - now % QUARTER))
+        due[rows] += np.maximum(last - np.maximum(since[rows], start), 0)
     return [
-        _leaf(node, node.meter, {each: found[each][node.meter] for each in ranges}, measured.now)
-        for node, ranges in leaves
-        if node.meter
+        _leaf(node, meter, total, expected_s, now)
+        for (node, meter, _), total, expected_s in zip(
+            meters, table.tolist(), due.tolist(), strict=True
+        )
     ]
 
 
-def _leaf(node: Node, meter: Meter, by_range: dict[tuple[int, int], Total], now: int) -> Share:
-    imported, exported, covered_s, left_out = map(sum, zip(*by_range.values(), strict=True))
-    until = min(meter.until, now - now % QUARTER)
-    expected_s = sum(max(min(end, until) - max(start, meter.since), 0) for start, end in by_range)
+def _leaf(node: Node, meter: Meter, total: list[int], expected_s: int, now: int) -> Share:
+    imported, exported, covered_s, left_out = total
     rate = _milliwatts(meter, now) if _due(meter) else None
     known = covered_s or exported
     return Share(
@@ -111,8 +113,10 @@ def _leaf(node: Node, meter: Meter, by_range: dict[tuple[int, int], Total], now:
     )
 
 
-def _total(measured: Measured, nodes: list[tuple[Node, _Ranges]]) -> Sums:
-    each = [measured.between(node, np.array(r)) for node, ranges in nodes for r in ranges]
+def _total(measured: Measured, nodes: list[tuple[Node, _Ranges]], rest: bool = False) -> Sums:
+    each = [
+        measured.between(node, np.array(r), rest=rest) for node, ranges in nodes for r in ranges
+    ]
     return Sums.concatenate(each).total()
 
 
@@ -131,7 +135,7 @@ def _branch(measured: Measured, node: Node, ranges: _Ranges) -> Share:
 
 
 def _rest(measured: Measured, places: list[tuple[Node, _Ranges]]) -> Share:
-    sums = _total(measured, places)
+    sums = _total(measured, places, rest=True)
     net, known = int(sums.rest[0]), int(sums.rest_known[0])
     imported, exported = (max(n, 0) / 1000 if known else None for n in (net, -net))
     rates = [w for p, _ in places if (w := _demand_now(measured, p).rest_watts) is not None]
@@ -151,4 +155,4 @@ def _milliwatts(meter: Meter, now: int) -> int | None:
     if now - (device.present_at or 0) > PRESENT_STALE_S or not device.online(now):
         return None
     rate = device.demands[position]
-    return rate if rate is not None and abs(rate) < _MOST else None
+    return rate if rate is not None and abs(rate) < MOST else None

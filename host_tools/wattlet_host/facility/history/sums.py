@@ -4,7 +4,7 @@ Amounts are whole thousandths of the unit (mWh), so resampling conserves them ex
 kept as meter-seconds: those that a figure accounts for, and those that were expected.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from ..config.tree import Node
 from ..results import Floats, History, Integers, Quality
 
 EXPONENT = -3
-_MOST = 10**13  # 10 GWh in one reading. More is nonsense, and sums must fit 64 bits.
+MOST = 10**13  # 10 GWh in one reading. More is nonsense, and sums must fit 64 bits.
 EDITED = 0x02  # of IEEE 2030.5's qualityFlags
 _FROM_REFERENCE_DAY = 0x04  # its other kind of estimate
 
@@ -100,19 +100,23 @@ class Sums:
         duration: Integers,
         amount: Integers,
         flags: Integers,
-        meters: Integers,
+        meters: Integers | int,
     ) -> None:
         """Spread readings evenly over their time. A negative amount is export.
 
         `meters` is how many meters each reading shows to have reported.
         """
-        index, slot, seconds, share = spread(grid, start, duration, np.abs(amount))
-        exports = amount[index] < 0
-        if exports.any():
+        any_export = amount.min(initial=0) < 0
+        size = np.abs(amount) if any_export else amount
+        index, slot, seconds, share = spread(grid, start, duration, size)
+        if any_export:
+            exports = amount[index] < 0
             np.add.at(self.exported, slot[exports], share[exports])
             share = np.where(exports, 0, share)
         np.add.at(self.imported, slot, share)
-        np.add.at(self.covered_s, slot, seconds * meters[index])
+        np.add.at(
+            self.covered_s, slot, seconds * (meters if isinstance(meters, int) else meters[index])
+        )
         if flags.any():
             for row, bits in (
                 (self.questionable, codes.QUESTIONABLE),
@@ -163,7 +167,7 @@ class Sums:
 def thousandths(values: ArrayLike, exponent: ArrayLike) -> Integers:
     """Values in the unit times ten to the `exponent`, as amounts. Floats hold these exactly."""
     scaled = np.asarray(values, np.float64) * 10.0 ** (np.asarray(exponent) - EXPONENT)
-    amounts: Integers = np.rint(np.clip(scaled, -_MOST, _MOST)).astype(np.int64)
+    amounts: Integers = np.rint(np.clip(scaled, -MOST, MOST)).astype(np.int64)
     return amounts
 
 
@@ -174,7 +178,9 @@ def spread(
     offset = start - grid.start
     first = offset // grid.step
     inside = len(start) and first.min() >= 0 and first.max() < grid.slots
-    if inside and (offset + duration <= (first + 1) * grid.step).all():
+    offset += duration - 1  # of each one's last second
+    offset //= grid.step
+    if inside and np.array_equal(offset, first):
         return slice(None), first, duration, amount  # the usual case: each lies in one slot
     first = np.maximum(first, 0)
     counts = np.minimum(-((grid.start - start - duration) // grid.step), grid.slots) - first
@@ -214,17 +220,29 @@ class Group(NamedTuple):
     meters: list[Meter]
 
 
-def fold(node: Node, grid: Grid, read: Callable[[Group], Sums]) -> Sums:
-    """A node's sums, given `read`, which adds up a group and says what was due of it.
+Read = Callable[[Group, Grid], Sums]  # adds up a group, and says what was due of it
+
+
+def fold(node: Node, grid: Grid, read: Read, in_full: Container[Node] | None = None) -> Sums:
+    """A node's sums.
 
     A place's own meter stands for everything under it. While it is silent the parts stand in, and
-    coverage shows that the rest is missing.
+    coverage shows that the rest is missing. Given `in_full`, only those places get their unmetered
+    rest, and the parts of others are read only where they stand in.
     """
     own = node.own
     if not own:
-        return _together(node.id, [node], grid, read)
-    whole = _together(f"{node.id}/meter", own, grid, read)
-    parts = _together(node.id, node.parts, grid, read)
+        return _together(node.id, [node], grid, read, in_full)
+    whole = _together(f"{node.id}/meter", own, grid, read, in_full)
+    with_rest = in_full is None or node in in_full
+    needed = np.flatnonzero((whole.known == 0) | with_rest)
+    parts = Sums.zeros(grid.slots)
+    if len(needed) < grid.slots:
+        parts.expected_s[:] = expected(_all_meters(node.parts), grid)
+    if len(needed):
+        first, end = int(needed[0]), int(needed[-1]) + 1
+        some = Grid(grid.start + first * grid.step, grid.step, end - first)
+        parts.table[:, first:end] = _together(node.id, node.parts, some, read, in_full).table
     _pass_plans_up(parts, whole, grid)
     reporting = whole.known > 0
     complete = reporting & (whole.covered_s >= whole.expected_s)
@@ -234,7 +252,7 @@ def fold(node: Node, grid: Grid, read: Callable[[Group], Sums]) -> Sums:
     sums.covered_s[:] = np.select([complete, reporting], [expected_s, partly_s], parts.covered_s)
     sums.expected_s[:] = expected_s
     sums.left_out += np.where(reporting, 0, whole.left_out)
-    if node.parts:
+    if with_rest and node.parts:
         sums.rest[:] = np.where(complete, whole.net - parts.net, 0)
         sums.rest_known[:] = np.where(complete, whole.known, 0)
     return sums
@@ -252,6 +270,11 @@ def _split(nodes: list[Node]) -> tuple[list[Meter], list[Node]]:
         else:
             waiting += node.parts
     return meters, metered
+
+
+def _all_meters(nodes: list[Node]) -> list[Meter]:
+    meters, metered = _split(nodes)
+    return meters + [meter for place in metered for meter in _all_meters(place.own + place.parts)]
 
 
 def positions(node: Node, path: str = "") -> Iterator[tuple[str, Meter]]:
@@ -272,20 +295,22 @@ def _pass_plans_up(parts: Sums, whole: Sums, grid: Grid) -> None:
     slots = np.flatnonzero((parts.planned != 0) & (whole.planned == 0) & (whole.known == grid.step))
     usual = whole.net[slots]
     # The two guesses need not agree, and a setback must not make an export out of that.
-    least = np.where(usual < 0, -_MOST, np.minimum(parts.net[slots], 0))
+    least = np.where(usual < 0, -MOST, np.minimum(parts.net[slots], 0))
     net = np.maximum(usual + parts.planned[slots], least)
     whole.imported[slots], whole.exported[slots] = np.maximum(net, 0), np.maximum(-net, 0)
     whole.planned[slots] = net - usual
 
 
-def _together(name: str, nodes: list[Node], grid: Grid, read: Callable[[Group], Sums]) -> Sums:
+def _together(
+    name: str, nodes: list[Node], grid: Grid, read: Read, in_full: Container[Node] | None
+) -> Sums:
     meters, metered = _split(nodes)
-    sums = read(Group(name, meters))
+    sums = read(Group(name, meters), grid)
     # Readings can overlap after a step of the clock.
     np.minimum(sums.covered_s, sums.expected_s, out=sums.covered_s)
     sources = -(-sums.expected_s // grid.step)
     for place in metered:
-        part = fold(place, grid, read)
+        part = fold(place, grid, read, in_full)
         sums.table[_ADDITIVE] += part.table[_ADDITIVE]
         sources += part.known > 0
     np.minimum(sums.known, grid.step, out=sums.known)

@@ -5,13 +5,12 @@ of the range, and for a series that has a correction or a reading that may be im
 """
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from ...store import Store, queries
 from ..config.meters import Meter
-from ..results import Finding
+from ..results import Finding, Integers
 from .corrections import Roster, judge
 from .sums import EXPONENT, Grid, spread
 from .validation import spike
@@ -19,14 +18,8 @@ from .validation import spike
 _DAY = 86_400
 
 
-class Total(NamedTuple):
-    imported: int  # this and `exported`: in thousandths of the unit
-    exported: int
-    covered_s: int
-    left_out: int
-
-
-def totals(store: Store, meters: list[Meter], start: int, end: int) -> dict[Meter, Total]:
+def totals(store: Store, meters: list[Meter], start: int, end: int) -> Integers:
+    """For each meter: imported and exported thousandths, seconds covered, and readings left out."""
     roster = Roster.of(meters)
     channels = roster.channels
     amounts, seconds, left_out = np.zeros((3, len(channels)), np.int64)
@@ -72,7 +65,7 @@ def totals(store: Store, meters: list[Meter], start: int, end: int) -> dict[Mete
     index = {meter: n for n, meter in enumerate(meters)}
     table = np.zeros((len(meters), len(columns)), np.int64)
     np.add.at(table, [index[meter] for meter in roster.meters], np.transpose(columns))
-    return {meter: Total(*row) for meter, row in zip(meters, table.tolist(), strict=True)}
+    return table
 
 
 def left_out(store: Store, meters: Iterable[Meter], start: int, end: int) -> Iterator[Finding]:

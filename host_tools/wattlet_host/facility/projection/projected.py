@@ -35,7 +35,7 @@ class Projected:
         """From the quarter hour under way at `at`, by what had been issued then."""
         grid = Grid(at - at % QUARTER, QUARTER, slots)
         (era,) = self._measured.timeline.eras(node, at, at + 1)
-        return grid, fold(era.node, grid, lambda group: self._read(group.meters, grid, at))
+        return grid, fold(era.node, grid, lambda group, grid: self._read(group.meters, grid, at))
 
     def ahead(self, node: Node) -> Projection | None:
         grid, sums = self.sums(node, self.now)
