@@ -8,11 +8,12 @@ from .database import Database
 from .readings import Key
 
 _LARGEST = 2**55  # a block's total is not to be used if a value is this large
+# The limit is never reached. It makes SQLite work out `given` once, and not for every block.
 _TOTALS = f"""
 SELECT number, sum(CAST(total AS DOUBLE PRECISION)), sum(readings * duration),
     max(CASE WHEN highest < {_LARGEST} THEN (highest - 1.0) / duration ELSE 1e30 END),
     max(start + readings * duration)
-FROM {{given}} CROSS JOIN reading_block b
+FROM (SELECT * FROM {{given}} LIMIT {_LARGEST}) AS given CROSS JOIN reading_block b
 WHERE b.device = given.device AND b.channel = given.channel AND start >= low AND start < high
 GROUP BY number
 """
