@@ -22,6 +22,8 @@ _GROUPS = {
     "agent": "journal wire events descriptors uplink metering/ledger metering/recorder",
     "forecast/forecaster": "forecast/ridge forecast/profiles forecast/model",
     "ports/umqtt_link": "ports/guard",
+    "drivers/dsmr": "drivers/obis drivers/telegram",
+    "drivers/c1219": "drivers/c1218 drivers/tables",
     "appliance/esp32/board": "appliance/device appliance/errors"
     " drivers/numbers drivers/frames drivers/channel",
     "appliance/relay": "appliance/retention appliance/cutoff appliance/button appliance/led",
