@@ -22,7 +22,12 @@ PARTS: list[Part] = []
 @click.option(
     "--mqtt-port",
     type=options.PORT,
-    help="The embedded broker's port. Default: 1883, or 8883 with TLS.",
+    help="The port for devices. Default: 1883, or 8883 with TLS.",
+)
+@click.option(
+    "--mosquitto",
+    is_flag=True,
+    help="Run an installed Mosquitto, not the embedded broker. It also speaks MQTT 5.",
 )
 @click.option(
     "--broker",
@@ -49,6 +54,7 @@ def hub(
     host: str,
     port: int,
     mqtt_port: int | None,
+    mosquitto: bool,
     broker: str | None,
     broker_ca: Path | None,
     tls: tuple[Path, Path] | None,
@@ -58,23 +64,33 @@ def hub(
 ) -> None:
     """Collect devices' readings, and serve the dashboard and API."""
     from ..hub import Hub
+    from ..hub.mosquitto.supervised import SupervisedMosquitto
     from ..net.tls import server_context
 
-    if mqtt_port is not None:
+    if mqtt_port is not None or mosquitto:
         if options.typed("broker"):
-            raise click.UsageError("give --mqtt-port or --broker, not both")
+            other = "--mosquitto" if mosquitto else "--mqtt-port"
+            raise click.UsageError(f"give {other} or --broker, not both")
         broker = None
     if broker_ca and not (broker or "").lower().startswith("mqtts:"):
         raise click.UsageError("--broker-ca goes with --broker mqtts://...")
+    if mqtt_port is None:
+        mqtt_port = 8883 if tls else 1883
+    folder = click.get_current_context().params["data"]
+    own = (
+        SupervisedMosquitto(store, folder / "mosquitto", host, mqtt_port, tls)
+        if mosquitto
+        else None
+    )
     running = Hub(
         store,
         broker=broker,
         broker_ca=broker_ca,
         host=host,
-        mqtt_port=(8883 if tls else 1883) if mqtt_port is None else mqtt_port,
+        mqtt_port=mqtt_port,
+        mosquitto=own,
         tls=tls and server_context(*tls),
     )
-    folder = click.get_current_context().params["data"]
     web = {"tls": tls, "client_ca": tls_client_ca, "public_url": public_url}
     with until_stopped() as stopping, running:
         for part in PARTS:

@@ -12,7 +12,7 @@ from wattlet.ports.paho_link import turn
 
 from ..errors import WattletError
 from ..net.mqtt import Address
-from ..store import Store
+from ..store import Store, brokers
 from ..store.accounts import EVERY_DEVICE, Action
 
 _ANSWER_S = 5
@@ -86,6 +86,7 @@ def borrowed(
     try:
         for action in actions:
             accounts.grant(name, action, device)
+        brokers.wait_until_applied(store)
         yield replace(address, user=name, password=password)
     finally:
         for action, target in accounts.get(name).grants:

@@ -10,6 +10,8 @@ from ..store.accounts import EVERY_DEVICE, Account
 
 Rule = tuple[Literal["read", "write", "readwrite"], str]
 
+HUB_USER = "_hub"  # at a broker that the hub runs itself. No account can have this name
+
 # All that a device publishes. Its acknowledgements are for it alone, whatever is granted.
 _PUBLISHED = (
     *("descriptor", "batch", "present", "status", "projection/+"),

@@ -10,9 +10,11 @@ This module accepts and authenticates connections itself, because of three fault
 import asyncio
 import contextlib
 import logging
+import re
 import secrets
 import ssl
 import threading
+import time
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
@@ -21,7 +23,12 @@ from amqtt.adapters import BufferReader, StreamWriterAdapter
 from amqtt.broker import Broker
 from amqtt.contexts import Action
 from amqtt.errors import AMQTTError, CodecError, MQTTError, NoDataError
-from amqtt.mqtt.connack import NOT_AUTHORIZED, SERVER_UNAVAILABLE, ConnackPacket
+from amqtt.mqtt.connack import (
+    NOT_AUTHORIZED,
+    SERVER_UNAVAILABLE,
+    UNACCEPTABLE_PROTOCOL_VERSION,
+    ConnackPacket,
+)
 from amqtt.mqtt.connect import ConnectPacket
 from amqtt.session import Session
 
@@ -30,13 +37,13 @@ from ..net.limits import Bucket
 from ..store import Store, StoreError
 from ..store.accounts import Account, hash_password
 from . import access
+from .access import HUB_USER
 from .gate import Gate
 
 log = logging.getLogger(__name__)
 logging.getLogger("amqtt").setLevel(logging.CRITICAL)  # it warns of every lost connection
 logging.getLogger("transitions").setLevel(logging.CRITICAL)
 
-HUB_USER = "_hub"  # no account can have this name
 RATE, BURST = 100, 1_000  # per account and second; a packet counts 1, and 1 more per KiB
 _MAX_CONNECTIONS = 16  # per account
 # Per connection. Home Assistant uses about 60 for discovery, and more for each device.
@@ -44,6 +51,9 @@ _MAX_SUBSCRIPTIONS = {"device": 64, "client": 2_048, "hub": 2_048}
 _MAX_RETAINED = 256  # topics per account
 _MAX_UNSENT = 4 << 20  # a client with this many unread bytes is disconnected
 _RECHECK_S = 1
+_ADVICE_S = 600  # between two log lines about MQTT 5
+# A CONNECT packet's type, its length, the protocol's name, and a level of 5 or more.
+_NEWER_CONNECT = re.compile(rb"\x10[\x80-\xff]{0,3}[\x00-\x7f]\x00\x04MQTT[\x05-\xff]")
 
 
 @dataclass
@@ -96,7 +106,7 @@ class _Amqtt(Broker):
     ) -> None:
         topics = self._retained_by.setdefault(source_session.username, set())
         topics.discard(topic_name)
-        if len(topics) < _MAX_RETAINED:
+        if len(topics) < _MAX_RETAINED or source_session.username == HUB_USER:
             if data:
                 topics.add(topic_name)
             await super().retain_message(None, topic_name, data, qos)
@@ -136,6 +146,7 @@ class EmbeddedBroker:
         self._tls = tls
         self._limited = limited
         self._buckets: dict[str, Bucket] = {}
+        self._advise_at = 0.0
         self._servers: list[asyncio.Server] = []
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="broker", daemon=True)
@@ -204,7 +215,11 @@ class EmbeddedBroker:
 
     async def _admit(self, gate: Gate, writer: asyncio.StreamWriter) -> str | None:
         """Check the CONNECT packet, and leave it in the gate for amqtt. Returns the client's id."""
-        connect = await ConnectPacket.from_stream(BufferReader(await gate.next_packet()))
+        packet = await gate.next_packet()
+        if _NEWER_CONNECT.match(packet):
+            self._refuse_version(writer)
+            return None
+        connect = await ConnectPacket.from_stream(BufferReader(packet))
         try:
             account = await asyncio.to_thread(self._account, connect.username or "")
         except StoreError:
@@ -238,6 +253,17 @@ class EmbeddedBroker:
         if self._limited and account.kind != "hub":
             gate.bucket = self._buckets.setdefault(account.name, Bucket(RATE, BURST))
         return client_id
+
+    def _refuse_version(self, writer: asyncio.StreamWriter) -> None:
+        """With the code that MQTT 3.1.1 (3.1.2.2) prescribes, so that the client can fall back."""
+        writer.write(ConnackPacket.build(0, UNACCEPTABLE_PROTOCOL_VERSION).to_bytes())
+        if time.monotonic() >= self._advise_at:
+            self._advise_at = time.monotonic() + _ADVICE_S
+            log.warning(
+                "refused a client at %s that speaks MQTT 5, as Home Assistant does; install"
+                " Mosquitto and run `wattlet hub --mosquitto`, or set the client to MQTT 3.1.1",
+                writer.get_extra_info("peername", ["?"])[0],
+            )
 
     def _account(self, name: str) -> Account | None:
         return self._hub if name == HUB_USER else self._store.accounts.find(name)

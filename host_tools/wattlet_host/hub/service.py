@@ -8,23 +8,28 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import TYPE_CHECKING, Self, TypeVar
 
 from ..errors import WattletError
 from ..net.mqtt import Address
-from ..store import Store, recalls
+from ..store import Store, brokers, recalls
 from ..store.relays import Relay
+from .access import HUB_USER
 from .collector import Collector
 from .connection import Connection, Listener
 from .jobs import Jobs
 from .relays import RelayReports, switch
 from .restores import disconnector
 
+if TYPE_CHECKING:
+    from .broker import EmbeddedBroker
+    from .mosquitto.supervised import SupervisedMosquitto
+
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-ADDRESS = "hub.1.mqtt"  # the setting by which `wattlet update` finds the broker
+ADDRESS = brokers.ADDRESS
 _CONNECT_S = 10
 _AT_ONCE = 8  # connections that disconnect devices
 _RECALLS = 1_000  # at one turn of the job, which must end before its lease does
@@ -41,6 +46,7 @@ class Hub:
 
     With a `broker` URL it uses that broker, verified against `broker_ca` or the system's
     authorities. Otherwise it listens on `host` and `mqtt_port` (0 for any), with `tls` if given.
+    That is the embedded broker, unless a `mosquitto` with the same address is given.
     `limited=False` lifts the embedded broker's rate limit, for a `clock` that runs fast.
     """
 
@@ -53,6 +59,7 @@ class Hub:
         host: str = "127.0.0.1",
         mqtt_port: int = 1883,
         tls: ssl.SSLContext | None = None,
+        mosquitto: "SupervisedMosquitto | None" = None,
         clock: Callable[[], float] = time.time,
         limited: bool = True,
     ) -> None:
@@ -63,7 +70,8 @@ class Hub:
         # Where devices connect. The embedded broker's port is known once it runs.
         self.address = Address.parse(broker) if broker else Address(host, mqtt_port, tls=bool(tls))
         self._outside = bool(broker)
-        self._broker_ca = broker_ca
+        self._mosquitto = mosquitto
+        self.broker_ca = broker_ca
         self._tls = tls
         self._limited = limited
         self._running = ExitStack()
@@ -99,11 +107,15 @@ class Hub:
     def __enter__(self) -> Self:
         with ExitStack() as running:
             address = self._outside_broker() if self._outside else self._start_broker(running)
+            self.login = address  # the hub's own, for a part that needs a second connection
             self.store.settings.set(ADDRESS, str(self.address))
+            if not self._mosquitto and self.store.settings.get(brokers.OWN_MOSQUITTO):
+                for left_by_a_crash in (brokers.OWN_MOSQUITTO, brokers.APPLIED):
+                    self.store.settings.set(left_by_a_crash, "")
             self._note_revoked()
             group = self._group() if self._outside and self.store.db.shared else None
             connection = Connection(
-                address, self.collector, group=group, ca=self._broker_ca, outside=self._outside
+                address, self.collector, group=group, ca=self.broker_ca, outside=self._outside
             )
             self._connection = connection
             connection.start()
@@ -146,15 +158,18 @@ class Hub:
         return self.store.settings.set_default("hubs.1.group", secrets.token_hex(16))
 
     def _start_broker(self, running: ExitStack) -> Address:
-        from .broker import HUB_USER, EmbeddedBroker  # amqtt is slow to import
-
-        host, port = self.address.host, self.address.port
-        broker = EmbeddedBroker(self.store, host, port, self._tls, limited=self._limited)
+        broker = self._mosquitto or self._embedded_broker()
         broker.start()
         running.callback(broker.stop)
         self._disconnect = broker.disconnect
-        self.address = Address(host, broker.port, tls=bool(self._tls))
+        self.address = Address(self.address.host, broker.port, tls=bool(self._tls))
         return Address("127.0.0.1", broker.hub_port, HUB_USER, broker.hub_password)
+
+    def _embedded_broker(self) -> "EmbeddedBroker":
+        from .broker import EmbeddedBroker  # amqtt is slow to import
+
+        host, port = self.address.host, self.address.port
+        return EmbeddedBroker(self.store, host, port, self._tls, limited=self._limited)
 
     def _recall(self) -> None:
         """Make devices connect again after a restore, so that they ask for their cursors."""
@@ -167,7 +182,7 @@ class Hub:
         connected = self._connection.subscribed
         if not connected.is_set():
             raise WattletError(f"waiting for {self.address}")
-        disconnect = disconnector(self.address, self._broker_ca)
+        disconnect = disconnector(self.address, self.broker_ca)
         disconnect(names[0])
         time.sleep(_TAKEOVER_S)
         if not connected.is_set():  # the broker sets client ids itself, so it took the hub's

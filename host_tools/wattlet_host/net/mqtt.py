@@ -38,7 +38,8 @@ class Address:
         return cls(parts.hostname, port, user, password, tls)
 
     def __str__(self) -> str:
-        return f"{'mqtts' if self.tls else 'mqtt'}://{self.host}:{self.port}"
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
 
     def client(self, role: str, ca: Path | None) -> mqtt.Client:
         """Not yet connected. The dot in its id keeps it from ever being taken for a device."""

@@ -12,9 +12,6 @@ if TYPE_CHECKING:
     from ...store import Store
 
 
-MOSQUITTO_COMMAND = "mosquitto.1.command"  # the setting with the command that last wrote its files
-
-
 _action = click.argument("action", type=click.Choice(["read", "switch"]))
 
 
@@ -67,11 +64,18 @@ def ungrant(store: "Store", name: str, action: Literal["read", "switch"], target
 @contextmanager
 def changing_accounts(store: "Store", name: str | None = None) -> Iterator[None]:
     """Wraps a change to the broker's accounts. `name` must be of the kind that was typed."""
+    from ...store import brokers
+
     parent = click.get_current_context().parent
     if name and parent and (account := store.accounts.find(name)):
         kind = "device" if account.kind == "device" else "client"
         if kind != parent.command.name:
             raise click.ClickException(f"{name} is a {kind}; use `wattlet {kind}` for it")
     yield
-    if command := store.settings.get(MOSQUITTO_COMMAND):
-        options.warn(f"Mosquitto learns of this when you reload it after: {command}")
+    if advice := brokers.reload_advice(store):
+        options.warn(advice)
+    elif not brokers.wait_until_applied(store):
+        options.warn(
+            "Mosquitto has not learnt of this yet; see that `wattlet hub --mosquitto` or"
+            " `wattlet mosquitto --follow` is running, and read its log"
+        )

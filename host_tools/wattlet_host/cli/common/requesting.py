@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from . import options
+
 if TYPE_CHECKING:
     from ...net.mqtt import Address
 
@@ -16,8 +18,7 @@ broker_option = click.option(
     "--broker",
     metavar="URL",
     default=_LOCAL_BROKER,
-    show_default=True,
-    help="Unless it names a user, the hub in DIR lends an account.",
+    help="By default, that of the hub in DIR. Unless it names a user, that hub lends an account.",
 )
 
 
@@ -26,15 +27,16 @@ def reaching(device: str, broker: str, data: Path, db: str | None) -> Iterator["
     """The broker's address, with an account that may talk to `device`."""
     from ...deploy import provision, session
     from ...net.mqtt import Address
-    from ...store import FILE, open_store
+    from ...store import FILE, brokers, open_store
 
     provision.check_name(device)
     address = Address.parse(broker)
     if address.user or not (db or broker == _LOCAL_BROKER or (data / FILE).exists()):
         yield address
         return
-    with (
-        open_store(db or data, create=False) as store,
-        session.borrowed(store, address, device) as lent,
-    ):
-        yield lent
+    with open_store(db or data, create=False) as store:
+        if not options.typed("broker"):
+            known = brokers.address(store, brokers.OWN_MOSQUITTO) or brokers.address(store)
+            address = known or address
+        with session.borrowed(store, address, device) as lent:
+            yield lent

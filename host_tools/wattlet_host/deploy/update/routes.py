@@ -18,9 +18,8 @@ from typing import Any
 
 from ...errors import WattletError
 from ...formats.common.output import drafted
-from ...hub import service
 from ...net.mqtt import Address
-from ...store import Store
+from ...store import Store, brokers
 from ...store.accounts import EVERY_DEVICE
 from ..session import Session, borrowed
 from . import FOLDER
@@ -28,7 +27,6 @@ from .keys import make_private
 
 _FORMAT = 1
 _BORROWED = "wattlet-update"
-_MOSQUITTO_COMMAND = "mosquitto.1.command"
 
 Broker = dict[str, Any]  # as a device's settings have it
 
@@ -53,14 +51,14 @@ class Routes(ExitStack):
     def names(self) -> list[str]:
         return sorted(path.stem for path in (self._folder / "devices").glob("*.json"))
 
-    def remember(self, device: str, *brokers: Broker) -> None:
+    def remember(self, device: str, *places: Broker) -> None:
         """During a trial a device may be at either of two brokers. With none, it is forgotten."""
         path = make_private(make_private(self._folder) / "devices") / f"{device}.json"
-        if not brokers:
+        if not places:
             path.unlink(missing_ok=True)
             return
         with drafted(path, 0o600) as draft:
-            draft.write_text(json.dumps({"format": _FORMAT, "brokers": brokers}), "ascii")
+            draft.write_text(json.dumps({"format": _FORMAT, "brokers": places}), "ascii")
 
     def to(self, device: str) -> list[Route]:
         found = [replace(self._via, device=device)] if self._via else []
@@ -69,9 +67,8 @@ class Routes(ExitStack):
             found += self._read(device, path)
         if not found and self._store:
             self._store.devices.get(device)
-            if url := self._store.settings.get(service.ADDRESS):
-                address = Address.parse(url)
-                found.append(Route(device, replace(address, host=_reachable(address.host))))
+            if address := brokers.address(self._store):
+                found.append(Route(device, address))
         if not found:
             raise WattletError(
                 f"{device} was not deployed from {self._folder.parent};"
@@ -96,24 +93,39 @@ class Routes(ExitStack):
             return
         if address.user:
             # On the devices' port of wattlet's Mosquitto, a second login would cut the device off.
-            yield from self._mosquitto(address) or [address]
+            yield from self._own_mosquitto(address) or self._mosquitto(address) or [address]
         if self._store:
             with self._lock:
                 self._lent = self._lent or self.enter_context(
                     borrowed(self._store, address, EVERY_DEVICE, ["update"], _BORROWED)
                 )
-            yield replace(address, user=self._lent.user, password=self._lent.password)
+            lent = replace(address, user=self._lent.user, password=self._lent.password)
+            yield from [*self._own_mosquitto(lent), lent]
         if not address.user:
             yield address
 
+    def _own_mosquitto(self, login: Address) -> list[Address]:
+        """Its port for hubs, if `hub --mosquitto` runs this broker."""
+        if not self._store or not (own := brokers.address(self._store, brokers.OWN_MOSQUITTO)):
+            return []
+        devices, account = brokers.address(self._store), self._store.accounts.find(login.user or "")
+        if (
+            devices
+            and devices.port == login.port
+            and account
+            and account.accepts(login.password or "")
+        ):
+            return [replace(own, user=login.user, password=login.password)]
+        return []
+
     def _mosquitto(self, address: Address) -> list[Address]:
         """Its port for hubs, if `wattlet mosquitto` has set this broker up."""
-        command = self._store and self._store.settings.get(_MOSQUITTO_COMMAND)
+        command = self._store and self._store.settings.get(brokers.COMMAND)
         words = shlex.split(command or "")
         options = dict(zip(words, words[1:], strict=False))  # noqa: RUF007
         if options.get("--mqtt-port") != str(address.port):
             return []
-        hosts = dict.fromkeys((address.host, _reachable(options["--hub-host"])))
+        hosts = dict.fromkeys((address.host, brokers.reachable(options["--hub-host"])))
         return [replace(address, host=host, port=int(options["--hub-port"])) for host in hosts]
 
     def _read(self, device: str, path: Path) -> list[Route]:
@@ -135,7 +147,3 @@ class Routes(ExitStack):
                     draft.write_text(ssl.DER_cert_to_PEM_cert(der), "ascii")
         user = None if password is None else device
         return Route(device, Address(broker["host"], broker["port"], user, password, bool(ca)), ca)
-
-
-def _reachable(host: str) -> str:
-    return "127.0.0.1" if host in ("0.0.0.0", "::") else host

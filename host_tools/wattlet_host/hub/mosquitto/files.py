@@ -5,15 +5,21 @@ import subprocess
 from collections.abc import Callable
 from pathlib import Path
 
-from ..errors import WattletError
-from ..formats.common.output import drafted
-from ..net.tls import server_context
-from ..store.accounts import Account
-from ..wire.messages import MAX_MESSAGE
-from . import access
+from ...errors import WattletError
+from ...formats.common.output import drafted
+from ...net.tls import server_context
+from ...store.accounts import Account
+from ...wire.messages import MAX_MESSAGE
+from .. import access
 
 _Ids = tuple[int, int]  # of a user and their group
-_HEADER = "# Written by `wattlet mosquitto`. Changes here are lost when it runs again.\n"
+_HEADER = "# Written by wattlet. Changes here are lost when an account changes.\n"
+_SUPERVISED = (
+    "user root",  # only root changes user, and the other one could not read the hub's folder
+    "log_dest stderr",
+    "log_timestamp false",
+    *(f"log_type {kind}" for kind in ("error", "warning", "information")),
+)
 
 
 def write_files(
@@ -25,9 +31,13 @@ def write_files(
     hub_host: str = "127.0.0.1",
     hub_port: int = 1884,
     tls: tuple[Path, Path] | None = None,
+    supervised: bool = False,
     warn: Callable[[str], object] = lambda message: None,
 ) -> Path:
-    """Write the three files, and return the configuration's path. `tls` is (certificate, key)."""
+    """Write the three files, and return the configuration's path. `tls` is (certificate, key).
+
+    A `supervised` Mosquitto runs as the hub's user, and its port for hubs has no TLS.
+    """
     if port == hub_port and host == hub_host:
         raise WattletError(f"devices and hubs cannot both use port {port}; change --hub-port")
     if tls:
@@ -37,6 +47,7 @@ def write_files(
     # Symbolic links are not resolved, because renewing a certificate often changes a link.
     certificate = [f"certfile {tls[0].absolute()}", f"keyfile {tls[1].absolute()}"] if tls else []
     configuration = [
+        *(_SUPERVISED if supervised else ()),
         "allow_anonymous false",
         f"password_file {folder / 'wattlet.passwords'}",
         f"acl_file {folder / 'wattlet.acl'}",
@@ -52,7 +63,7 @@ def write_files(
         "",
         "# For hubs, and for clients that open several connections under one name.",
         f"listener {hub_port} {hub_host}",
-        *certificate,
+        *(() if supervised else certificate),
     ]
     if not all(line.isprintable() for line in configuration):
         raise WattletError("Mosquitto cannot take a path or an address with a control character")
@@ -66,7 +77,7 @@ def write_files(
     if _listeners(before) != _listeners(configuration):
         warn("the addresses or TLS differ from the last run's; that takes a restart of Mosquitto")
     # Mosquitto 2.0.22 warns that it will refuse these two if all can read them or others own them.
-    owner = _service_user()
+    owner = None if supervised else _service_user()
     _write(passwords, [f"{a.name}:{a.secret}" for a in active], 0o600, owner)
     _write(folder / "wattlet.acl", acl, 0o600, owner)
     _write(path, configuration, 0o644)
