@@ -4,10 +4,12 @@ The comparison favours us. Our features were chosen on the same series that are 
 LightGBM was not tuned. Its scores were recorded once, and are read from the data's manifest.
 """
 
+import functools
 import json
 import os
 import tempfile
 import time
+import warnings
 from collections import defaultdict
 from pathlib import Path
 
@@ -16,8 +18,9 @@ import numpy as np
 from tests.bench.figures import Figure
 from tests.support import forecast_replay, micropython, needs
 from wattlet.forecast.model import Model
-from wattlet_host.facility.projection.backtest import WARM_UP_DAYS, Backtest, backtest
+from wattlet_host.facility.projection.backtest import WARM_UP_DAYS, backtest
 from wattlet_host.facility.projection.band import HISTORY_S, Past, band
+from wattlet_host.facility.projection.building import total
 from wattlet_host.formats import read_trace
 from wattlet_host.formats.common.zones import posix_rule
 
@@ -25,20 +28,32 @@ REPLAY = needs.ROOT / "tests/support/forecast_replay.py"
 BAND_EVERY = 3  # issues; coprime to the four of a day, so that each hour of issue is checked
 
 
-def figures():
+@functools.cache
+def backtests():
+    """Each long series' entry in the manifest, and its backtest."""
     listed = json.loads(needs.shared("data/loads/manifest.json").read_text())
-    listed = [entry for entry in listed if entry["file"].startswith("long/")]
-    buildings = defaultdict(list)
-    scores = []
-    for entry in listed:
-        result = backtest(
-            read_trace(needs.shared("data/loads/" + entry["file"])), entry["time_zone"]
-        )
-        buildings[entry["building"]].append(result)
-        scores.append(result.scores())
-    yield from devices(scores, [entry["baselines"]["lightgbm"] for entry in listed])
-    yield from facilities([total(parts) for parts in buildings.values() if len(parts) > 1])
-    yield from cost(buildings["campus"][0], posix_rule("Europe/Rome"))
+    with warnings.catch_warnings(action="ignore"):  # some files have a column of temperatures
+        return [
+            (entry, backtest(read_trace(needs.shared("data/loads/" + file)), entry["time_zone"]))
+            for entry in listed
+            if (file := entry["file"]).startswith("long/")
+        ]
+
+
+def buildings():
+    """The sum of each building that has several series."""
+    found = defaultdict(list)
+    for entry, result in backtests():
+        found[entry["building"]].append(result)
+    return {name: total(parts) for name, parts in found.items() if len(parts) > 1}
+
+
+def figures():
+    scores = [result.scores() for _, result in backtests()]
+    yield from devices(scores, [entry["baselines"]["lightgbm"] for entry, _ in backtests()])
+    yield from facilities(list(buildings().values()))
+    chiller = next(result for entry, result in backtests() if entry["building"] == "campus")
+    yield from cost(chiller, posix_rule("Europe/Rome"))
 
 
 def devices(scores, peers):
@@ -94,16 +109,6 @@ def cost(result, rule):
     size = sum(path.stat().st_size for path in micropython.compiled().glob("wattlet/forecast/*"))
     yield Figure("forecaster bytecode", size, "B")
     yield Figure("forecaster state", 4 * len(Model(96).state), "B", at_most=4096)
-
-
-def total(parts):
-    """A building's projections and outcomes: the sums of its devices'."""
-    one = parts[0]
-    assert all(
-        part.first == one.first and np.array_equal(part.issued, one.issued) for part in parts
-    )
-    measured, projected = (sum(getattr(p, f) for p in parts) for f in ("measured", "projected"))
-    return Backtest(one.first, one.step_s, measured, one.issued, projected)
 
 
 def coverage(result):

@@ -33,6 +33,7 @@ from .projection.band import HISTORY_S as HISTORY_S
 from .results import Finding as Finding
 from .results import Floats as Floats
 from .results import History as History
+from .results import LikelyPeak as LikelyPeak
 from .results import Projection as Projection
 from .results import Quality as Quality
 from .results import Share as Share

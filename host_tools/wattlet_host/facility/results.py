@@ -67,6 +67,28 @@ class Peak:
 
 
 @dataclass(frozen=True, slots=True)
+class LikelyPeak:
+    """The highest slot that the next 24 hours will really have. `low` to `high` is 80%.
+
+    For a generator it is of export. Its watts are never negative.
+    """
+
+    flow: Literal["import", "export"]
+    watts: float
+    low: float
+    high: float
+    start: int  # it is likely from this time until `end`
+    end: int
+    samples: Floats  # what it may be, each with its chance
+    chances: Floats
+
+    def chance_over(self, watts: float) -> float:
+        """From 0 to 1. Each sample is blurred, so that a limit just past them all has a chance."""
+        blur = max(self.high - self.low, self.watts / 100, 1e-9) / 25
+        return float(self.chances @ (1 + np.tanh((self.samples - watts) / blur / 2)) / 2)
+
+
+@dataclass(frozen=True, slots=True)
 class Projection:
     """Mean net watts in slots of `step_s`, from the one under way. `low` to `high` is 80%."""
 
@@ -79,6 +101,7 @@ class Projection:
     coverage: Floats
     quality: list[Quality | None]
     peak: Peak  # the highest slot
+    likely_peak: LikelyPeak
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,6 +5,8 @@ from dataclasses import replace
 from decimal import Decimal
 from functools import cached_property
 
+import numpy as np
+
 from ..errors import WattletError
 from ..model import EnergyUsageInformation, UsageSummary
 from ..store import Store
@@ -151,6 +153,12 @@ class Facility:
     def projection(self, node: Where = None) -> Projection | None:
         """The next 24 hours. None if no meter of the node has projected any of them."""
         return self._projected.ahead(self.node(node))
+
+    def period_peak(self, node: Where = None, flow: str = "import") -> float | None:
+        """The highest quarter hour of this billing period so far, in watts of `flow`."""
+        watts = self.history(node, self.period(node, self.now)[0], self.now + 1).watts
+        known = watts[np.isfinite(watts)] * (-1 if flow == "export" else 1)
+        return max(0.0, float(known.max())) if len(known) else None
 
     def accuracy(self, node: Where = None, days: int = 7) -> Accuracy | None:
         """Over the last `days`, up to 28. None until a projection has met its outcome."""

@@ -125,6 +125,7 @@ def _described(projection: Projection) -> dict[str, Any]:
     def listed(values: Floats, places: int) -> list[float | None]:
         return [None if math.isnan(value) else value for value in values.round(places).tolist()]
 
+    likely = projection.likely_peak
     return {
         "issued": projection.issued,
         "start": int(projection.start[0]),
@@ -134,4 +135,12 @@ def _described(projection: Projection) -> dict[str, Any]:
         "high": listed(projection.high, 1),
         "coverage": listed(projection.coverage, 4),
         "peak": {"start": projection.peak.start, "watts": round(projection.peak.watts, 1)},
+        "likely_peak": {
+            "flow": likely.flow,
+            "watts": round(likely.watts, 1),
+            "low": round(likely.low, 1),
+            "high": round(likely.high, 1),
+            "start": likely.start,
+            "end": likely.end,
+        },
     }

@@ -15,6 +15,7 @@ from ..history.sums import Grid, Sums, fold, spread, thousandths
 from ..results import Accuracy, Floats, Peak, Projection
 from . import band
 from .kept import EVERY_S, KeptProjections
+from .peak import Outcomes, likely_peak
 
 STALE_S = 4 * 3_600  # devices issue every three hours
 _DAY = 86_400
@@ -42,22 +43,28 @@ class Projected:
         if not sums.known.any():
             return None
         watts = sums.watts
-        issued, start, projected, measured, _ = self._past(node, band.HISTORY_S)
+        marks = self._marks(band.HISTORY_S)
+        earlier, outcomes = self._earlier(node, marks), self._outcomes(node, marks)
+        issued, start, projected, measured, _ = _beside(earlier, outcomes)
         past = band.Past(issued, start, projected, measured)
         if np.isfinite(projected - measured).sum() < _SLOTS:
-            past = self._stand_in(node)
+            past = _stand_in(outcomes)
         low, high = band.band(past, self.now, grid.starts, watts)
         top = int(np.nanargmax(watts))
         peak = Peak(grid.start + top * QUARTER, float(watts[top]))
+        earlier = {at: earlier.get(at, np.zeros(0)) for at in marks}
+        likely = likely_peak(outcomes, earlier, grid.start, watts, sums.planned != 0)
         qualities = sums.qualities("forecast")
         return Projection(
-            self.now, QUARTER, grid.starts, watts, low, high, sums.coverage, qualities, peak
+            self.now, QUARTER, grid.starts, watts, low, high, sums.coverage, qualities, peak, likely
         )
 
     def accuracy(self, node: Node, days: int) -> Accuracy | None:
         if not 0 < days * _DAY <= band.HISTORY_S:
             raise WattletError(f"accuracy is over 1 to {band.HISTORY_S // _DAY} days")
-        _, _, projected, measured, yesterday = self._past(node, days * _DAY)
+        marks = self._marks(days * _DAY)
+        rows = _beside(self._earlier(node, marks), self._outcomes(node, marks))
+        _, _, projected, measured, yesterday = rows
         errors = projected - measured
         known = np.isfinite(errors)
         if not known.any():
@@ -73,14 +80,22 @@ class Projected:
             float(np.sqrt((errors[both] ** 2).sum() / naive)) if naive else None,
         )
 
-    def _past(self, node: Node, seconds: int) -> Floats:
-        """Rows for the slots of past projections: issued, start, and the watts projected,
-        measured, and measured a day before."""
+    def _marks(self, seconds: int) -> range:
+        """The times at which past sums are taken."""
         first = self.now - seconds + (seconds - self.now) % EVERY_S
+        return range(first, self.now - _SETTLE_S, EVERY_S)
+
+    def _outcomes(self, node: Node, marks: range) -> Outcomes:
+        """From a day before the first mark."""
+        grid = Grid.over(marks.start - _DAY, self.now)
+        sums = self._measured.between(node, np.append(grid.starts, grid.end))
+        return Outcomes(grid.start, QUARTER, _watts(sums))
+
+    def _earlier(self, node: Node, marks: range) -> dict[int, Floats]:
+        """The watts that were projected at each mark, where enough meters had projected."""
         kept = KeptProjections(self._db, self._measured.timeline, node)
-        blocks, size = kept.load(first, self.now), max(len(node.meters()), 1)
+        blocks, size = kept.load(marks.start, self.now), max(len(node.meters()), 1)
         began = (self._measured.span(node) or (self.now, 0))[0]
-        marks = range(first, self.now - _SETTLE_S, EVERY_S)
         missing = [at for at in marks if at not in blocks and at >= began]
         fresh = {
             at: self.sums(node, at + _SETTLE_S)[1] for at in missing[::-1][: _BUDGET // size + 1]
@@ -88,29 +103,7 @@ class Projected:
         # A sum with low coverage may still be completed. It is kept only if it is slow to redo.
         large = size * len(missing) > _BUDGET
         kept.save({at: b for at, b in fresh.items() if large or _trusted(b).any()})
-        blocks = {at: b for at, b in (blocks | fresh).items() if _trusted(b).any()}
-        if not blocks:
-            return np.zeros((5, 0))
-        grid = Grid.over(min(blocks) - _DAY, self.now)
-        outcome = np.append(_watts(self._measured.on(node, grid)), np.full(_SLOTS, np.nan))
-        issued = np.repeat(list(blocks), _SLOTS)
-        start = issued + np.tile(np.arange(_SLOTS) * QUARTER, len(blocks))
-        index = (start - grid.start) // QUARTER
-        projected = np.concatenate([_watts(block) for block in blocks.values()])
-        return np.array([issued, start, projected, outcome[index], outcome[index - _SLOTS]])
-
-    def _stand_in(self, node: Node) -> band.Past:
-        """Until there are past projections: the errors of each day's mean over the week before."""
-        end = self.now - self.now % QUARTER
-        grid = Grid.over(end - 14 * _DAY, end)
-        days = _watts(self._measured.between(node, np.append(grid.starts, end))).reshape(-1, _SLOTS)
-        means = np.full_like(days, np.nan)
-        for day in range(1, len(days)):
-            week = days[max(day - 7, 0) : day]
-            counts = np.isfinite(week).sum(axis=0)
-            means[day] = np.nansum(week, axis=0) / np.where(counts, counts, np.nan)
-        issued = grid.starts - (grid.starts - end) % _DAY
-        return band.Past(issued, grid.starts, means.ravel(), days.ravel())
+        return {at: _watts(b) for at, b in (blocks | fresh).items() if _trusted(b).any()}
 
     def _read(self, meters: list[Meter], grid: Grid, at: int) -> Sums:
         due = [
@@ -145,6 +138,31 @@ class Projected:
                 sums.covered_s[:] = covered_s
         sums.expected_s[:] = len(due) * grid.step
         return sums
+
+
+def _beside(earlier: dict[int, Floats], outcomes: Outcomes) -> Floats:
+    """Rows for the slots of past projections: issued, start, and the watts projected, measured,
+    and measured a day before."""
+    if not earlier:
+        return np.zeros((5, 0))
+    measured = np.append(outcomes.watts, np.full(_SLOTS, np.nan))
+    issued = np.repeat(list(earlier), _SLOTS)
+    start = issued + np.tile(np.arange(_SLOTS) * QUARTER, len(earlier))
+    index = (start - outcomes.start) // QUARTER
+    projected = np.concatenate(list(earlier.values()))
+    return np.array([issued, start, projected, measured[index], measured[index - _SLOTS]])
+
+
+def _stand_in(outcomes: Outcomes) -> band.Past:
+    """Until there are past projections: the errors of each day's mean over the week before."""
+    days = outcomes.watts[-14 * _SLOTS :].reshape(-1, _SLOTS)
+    means = np.full_like(days, np.nan)
+    for day in range(1, len(days)):
+        week = days[max(day - 7, 0) : day]
+        counts = np.isfinite(week).sum(axis=0)
+        means[day] = np.nansum(week, axis=0) / np.where(counts, counts, np.nan)
+    starts = outcomes.start + QUARTER * np.arange(len(outcomes.watts))[-days.size :]
+    return band.Past(starts[::_SLOTS].repeat(_SLOTS), starts, means.ravel(), days.ravel())
 
 
 def _trusted(sums: Sums) -> NDArray[np.bool_]:

@@ -1,7 +1,7 @@
 """A node's load: now, in the past and ahead, and what it costs."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request
 from pydantic import BaseModel, Field
@@ -53,6 +53,20 @@ class Peak(BaseModel):
     watts: float
 
 
+class LikelyPeak(BaseModel):
+    """The highest quarter hour that the next 24 hours will really have."""
+
+    flow: Literal["import", "export"] = Field(description="`export` for a generator.")
+    watts: float
+    low: float = Field(description="Eight peaks in ten should be from `low` to `high`.")
+    high: float
+    start: int = Field(description="The peak is likely from `start` to `end`.")
+    end: int
+    period_peak: float | None = Field(description="This billing period's highest quarter hour.")
+    chance_over_period_peak: float | None = Field(description="From 0 to 1.")
+    chance_over_limit: float | None = Field(description="From 0 to 1, if `limit` is given.")
+
+
 class Slot(BaseModel):
     start: int
     end: int
@@ -67,7 +81,8 @@ class Projection(BaseModel):
     node: str
     unit: str
     issued: int | None
-    peak: Peak | None
+    peak: Peak | None = Field(description="The projection's highest slot, which is a mean.")
+    likely_peak: LikelyPeak | None = None
     slots: list[Slot] = Field(description="Empty until a device has projected.")
 
 
@@ -124,19 +139,41 @@ def readings(
 
 
 @router.get("/projection")
-def projection(asked: Asked) -> Projection:
-    """The next 24 hours, with their band and expected peak."""
+def projection(
+    asked: Asked,
+    limit: Annotated[
+        float | None, Query(ge=0, le=1e12, description="Watts that the peak might pass.")
+    ] = None,
+) -> Projection:
+    """The next 24 hours, with their band and their likely peak."""
     node, ahead = asked.node, asked.facility.projection(asked.node)
     if not ahead:
         return Projection(node=node.id, unit=node.unit, issued=None, peak=None, slots=[])
     starts = ahead.start.tolist()
     figures = map(_numbers, (ahead.watts, ahead.low, ahead.high, ahead.coverage))
     rows = zip(starts, (ahead.start + ahead.step_s).tolist(), *figures, ahead.quality, strict=True)
+    likely = ahead.likely_peak
+    so_far = asked.facility.period_peak(node, likely.flow)
+
+    def chance(watts: float | None) -> float | None:
+        return None if watts is None else round(likely.chance_over(watts), 3)
+
     return Projection(
         node=node.id,
         unit=node.unit,
         issued=ahead.issued,
         peak=Peak(start=ahead.peak.start, watts=round(ahead.peak.watts, 3)),
+        likely_peak=LikelyPeak(
+            flow=likely.flow,
+            watts=round(likely.watts, 3),
+            low=round(likely.low, 3),
+            high=round(likely.high, 3),
+            start=likely.start,
+            end=likely.end,
+            period_peak=None if so_far is None else round(so_far, 3),
+            chance_over_period_peak=chance(so_far),
+            chance_over_limit=chance(limit),
+        ),
         slots=[Slot(**dict(zip(Slot.model_fields, row, strict=True))) for row in rows],
     )
 
