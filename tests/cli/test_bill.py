@@ -9,6 +9,7 @@ import pytest
 
 from tests.docs.pages import blocks
 from tests.docs.shell import Shell, commands
+from tests.support import needs
 from tests.support.devices import FakeDevice
 from wattlet_host.facility import Facility, set_config
 from wattlet_host.facility.billing.wording import as_json
@@ -46,6 +47,19 @@ def test_the_manuals_bill_and_commands(tmp_path, wattlet):
     assert "removed the prices of 8 quarter hours" in printed[-1]
     (path := tmp_path / "all.toml").write_text("".join(blocks("tariffs.md", "toml")))
     assert not wattlet("tariff", str(path)).stderr
+
+
+def test_a_real_urdb_rate_gives_pysams_bills_and_the_same_as_toml(bill, wattlet):
+    given = json.loads(needs.shared("data/urdb-bill.json").read_text())
+    rows = (
+        f"{1_514_764_800 + n * 900},{(50 + 5 * (n % 96 // 4) + 40 * (n % 96 == 70)) / 4}\n"
+        for n in range(365 * 96)
+    )
+    usage = f"start,kWh\n{''.join(rows)}"
+    found = bills(bill(usage, json.dumps({"items": [given["rate"]]}), "--json"))
+    assert [float(each["total"]) for each in found] == given["expected"]["monthly_usd"]["total"]
+    assert (found[0]["start"], found[-1]["end"]) == (1_514_764_800, 1_514_764_800 + 365 * DAY)
+    assert bills(bill(usage, wattlet("tariff", "tariff").stdout, "--json")) == found
 
 
 def test_a_file_and_a_facility_give_the_same_bill(bill):
