@@ -150,7 +150,7 @@ class C1219(_Uart):
             indexes[1] = None
         wh, watts = (Fraction(str(meter.pop(f"{unit}_per_count"))) for unit in ("wh", "w"))
         # As drivers/c1219.py lists them: Wh each way, mW each way, mV, microamps and mHz.
-        scales = (wh, wh, watts * 1000, watts * 1000, 1, 1000, 1)
+        scales: tuple[Fraction | int, ...] = (wh, wh, watts * 1000, watts * 1000, 1, 1000, 1)
         meter["registers"] = [
             None if at is None else [at, *scale.as_integer_ratio()]
             for at, scale in zip(indexes, scales, strict=True)
