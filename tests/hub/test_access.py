@@ -6,7 +6,7 @@ from wattlet_host.hub import access
 from wattlet_host.store.accounts import Account
 
 PUBLISHED = ["descriptor", "batch", "present", "status", "projection/0", "state", "relay/1"]
-PUBLISHED += ["calibration"]
+PUBLISHED += ["calibration", "summary"]
 COMMANDS = ["relay/1/set", "calibration/set"]
 STATUS = "homeassistant/status"
 
@@ -26,12 +26,13 @@ def readable(*devices):
 DEVICES = ("plug", "plug2", "oven")
 EVERY_DEVICES = set().union(*map(under, DEVICES))
 TOPICS = EVERY_DEVICES | readable(*DEVICES) | {STATUS, "wattlet/v1/plug2", "wattlet/v12", "other"}
+HUBS = EVERY_DEVICES | readable(*DEVICES) | {"wattlet/v1/plug2"}
 
 
 @pytest.mark.parametrize(
     ("kind", "grants", "reads", "writes"),
     [
-        ("hub", [], EVERY_DEVICES | {"wattlet/v1/plug2"}, EVERY_DEVICES | {"wattlet/v1/plug2"}),
+        ("hub", [], HUBS, HUBS),
         ("device", [], under("plug") | {STATUS}, under("plug") | discovery("plug")),
         (
             "device",

@@ -11,11 +11,13 @@ from ..store.accounts import EVERY_DEVICE, Account
 Rule = tuple[Literal["read", "write", "readwrite"], str]
 
 HUB_USER = "_hub"  # at a broker that the hub runs itself. No account can have this name
+BRIDGE_STATUS = f"{wire.ROOT}_hub/bridge"  # whether a hub is publishing for Home Assistant
 
 # All that a device publishes. Its acknowledgements are for it alone, whatever is granted.
 _PUBLISHED = (
     *("descriptor", "batch", "present", "status", "projection/+"),
     *("state", "relay/+", "relay/+/state", "calibration", "diagnosis", "version"),
+    "summary",  # by the hub, for Home Assistant
 )
 _COMMANDS = ("relay/+/set", "calibration/set")
 _HOME_ASSISTANT_STATUS = "homeassistant/status"
@@ -23,7 +25,7 @@ _HOME_ASSISTANT_STATUS = "homeassistant/status"
 
 def rules(account: Account) -> list[Rule]:
     if account.kind == "hub":
-        return [("readwrite", wire.ROOT + "#")]
+        return [("readwrite", wire.ROOT + "#"), ("readwrite", _discovery("+"))]
     found: list[Rule] = []
     if account.kind == "device":
         found += [
@@ -32,7 +34,7 @@ def rules(account: Account) -> list[Rule]:
             ("read", _HOME_ASSISTANT_STATUS),
         ]
     else:
-        found.append(("readwrite", _HOME_ASSISTANT_STATUS))
+        found += [("readwrite", _HOME_ASSISTANT_STATUS), ("read", BRIDGE_STATUS)]
     for action, target in account.grants:
         level = "+" if target == EVERY_DEVICE else target
         if action == "read":
