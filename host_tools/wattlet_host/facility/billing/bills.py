@@ -117,6 +117,7 @@ class Billing:
             self.now,
             self.measured.store.prices.between,
             unit,
+            40 if passed else 2,  # an export's costs go through years, and never look back far
         )
 
     def _part(self, node: Node, start: int, end: int, validated: bool, passed: bool) -> Load | None:

@@ -24,7 +24,7 @@ from . import charges
 from .energy import Amounts, Energy, Flows, Surplus
 from .lines import Bill, Item, Line
 from .peaks import Load, Peaks, Read, exact, peak_of
-from .tariff import Kind
+from .tariff import Kind, Tariff
 from .terms import Dated, Span, Terms
 from .times import Clock, Mask
 from .units import size_in
@@ -49,7 +49,6 @@ class _Priced(NamedTuple):
     span: Span
     slots: slice  # of the billing period
     energy: Energy
-    billed_watts: list[Decimal | None]  # of each demand charge
 
 
 class Engine:
@@ -66,9 +65,10 @@ class Engine:
         now: int,
         prices: ReadPrices,
         unit: codes.Code | None = codes.WH,
+        periods_kept: int = 40,  # whose loads stay in memory
     ) -> None:
         self._calendar, self._now, self._prices, self._unit = calendar, now, prices, unit
-        self._read = functools.lru_cache(maxsize=40)(read)
+        self._read = functools.lru_cache(periods_kept)(read)
         self._spot = functools.lru_cache(maxsize=4)(self._read_spot)
         self._surplus = functools.cache(self._work_out_surplus)
         self.terms = Terms(tariffs, calendar)
@@ -86,7 +86,8 @@ class Engine:
             lines += self._yearly_minimum(priced[-1].span, lines)
         for each in priced:
             lines += charges.taxes(each.span, lines)
-        billed = [watts for each in priced for watts in each.billed_watts if watts is not None]
+        tariffs = [each.span.tariff for each in priced if not part]
+        billed = [w for each in tariffs for w in self._billed(each, start, end) if w is not None]
 
         def total(kind: Kind, sign: int = 1) -> Decimal:
             return sum((sign * line.amount for line in lines if line.kind == kind), 0 * tariff.coin)
@@ -99,7 +100,7 @@ class Engine:
             exported=join(int(load.exported.sum()), _EXPONENT),
             coverage=float(load.covered_s.sum() / max(load.expected_s.sum(), 1)),
             peak=peak_of(load, start, tariff.demand_minutes) if self._unit == codes.WH else None,
-            billed_watts=None if part else max(billed, default=None),
+            billed_watts=max(billed, default=None),
             energy_charge=total("energy"),
             export_credit=total("export", -1),
             demand_charge=total("demand"),
@@ -115,7 +116,7 @@ class Engine:
         count = (end - start) // QUARTER
         charged, credited = np.zeros((2, count), object)
         costs = Costs(charged, credited, np.zeros(count, np.int64), np.ones(count, np.int64))
-        for _, slots, energy, _ in self._price(start, end, part):
+        for _, slots, energy in self._price(start, end, part):
             found = energy.costs("energy"), -energy.costs("export"), energy.periods, energy.tiers
             for column, values in zip(costs, found, strict=True):
                 column[slots] = values[slots]
@@ -129,10 +130,7 @@ class Engine:
             tariff = span.tariff
             if not (size := size_in(self._unit, tariff.unit, tariff.kwh_per_m3)):
                 continue
-            billed = [self.peaks.billed_watts(tariff, d, start, end) for d in tariff.demands]
-            pairs = zip(billed, tariff.demands, strict=True)
-            overall = [watts for watts, demand in pairs if watts and demand.at_all_hours]
-            watts = max(overall, default=exact(peak_of(site, start, tariff.demand_minutes)))
+            watts = self._tier_watts(tariff, start, end) if tariff.tiers_on_demand else 0
             clock = Clock.over(self._calendar, start, end, tariff.holidays)
             energy = Energy(tariff, clock, size / 1000, days, Fraction(watts) / 1000)
             paid = _flows(site)
@@ -143,8 +141,19 @@ class Engine:
             if tariff.spot:
                 energy.add_spot(flows, *self._spot(tariff.spot.prices, start, end))
             slots = slice((span.start - start) // QUARTER, (span.end - start) // QUARTER)
-            found.append(_Priced(span, slots, energy, billed))
+            found.append(_Priced(span, slots, energy))
         return found
+
+    def _billed(self, tariff: Tariff, start: int, end: int) -> list[Decimal | None]:
+        """The watts of each demand charge."""
+        return [self.peaks.billed_watts(tariff, demand, start, end) for demand in tariff.demands]
+
+    def _tier_watts(self, tariff: Tariff, start: int, end: int) -> Decimal:
+        """The demand that limits in kWh for each kW grow with."""
+        pairs = zip(self._billed(tariff, start, end), tariff.demands, strict=True)
+        overall = [watts for watts, demand in pairs if watts and demand.at_all_hours]
+        peak = peak_of(self._read(start, end), start, tariff.demand_minutes)
+        return max(overall, default=exact(peak))
 
     def _read_spot(self, series: str, start: int, end: int) -> tuple[Amounts, Mask]:
         """Each quarter hour's price, and whether it is known."""
@@ -155,7 +164,7 @@ class Engine:
     def _before_tax(self, priced: list[_Priced], whole: bool) -> list[Line]:
         items = [(each.span, item) for each in priced for item in self._items(each, whole)]
         if priced:
-            span, _, energy, _ = priced[-1]
+            span, _, energy = priced[-1]
             items += [(span, item) for item in energy.surplus_items(self._ends_year(span))]
         lines = []
         for kind in _CHARGES:
@@ -172,7 +181,7 @@ class Engine:
         span = priced.span
         yield from priced.energy.items(priced.slots)
         if whole:
-            for n, watts in enumerate(priced.billed_watts):
+            for n, watts in enumerate(self._billed(span.tariff, *self.terms.period(span.start))):
                 kw = Fraction(watts or 0) / 1000
                 yield from charges.demand_items(span, n + 1, span.tariff.demands[n], kw)
             yield from charges.fixed_items(span)
@@ -215,7 +224,7 @@ class Engine:
                 yield f"Nothing is charged: {unit_mismatch(self._unit, span.tariff.unit)}."
         if unpriced.any():
             yield f"{unpriced.sum() / 4:g} h of use had no tariff in force, and are not charged."
-        for span, slots, _, _ in priced:
+        for span, slots, _ in priced:
             if spot := span.tariff.spot:
                 known = self._spot(spot.prices, start, end)[1]
                 if missing := (load.known & ~known)[slots].sum():

@@ -191,11 +191,11 @@ class Tariff(Table):
 
     @property
     def tiered(self) -> bool:
-        return bool(self.all_tiers)
+        return bool(self._all_tiers())
 
     @property
-    def all_tiers(self) -> list[Tier]:
-        return self.tiers + [tier for period in self.periods for tier in period.tiers]
+    def tiers_on_demand(self) -> bool:
+        return any(tier.per.startswith("kw") for tier in self._all_tiers())
 
     @property
     def demand_minutes(self) -> int:
@@ -251,6 +251,9 @@ class Tariff(Table):
                 cause = "would hide the periods' prices; give extra, which is added to them"
                 raise MistakeError(cause, "tier", n, "price")
         return self
+
+    def _all_tiers(self) -> list[Tier]:
+        return self.tiers + [tier for period in self.periods for tier in period.tiers]
 
     def _needs_no_price(self) -> bool:
         if not self.periods:

@@ -112,8 +112,7 @@ def bills_of(supply: Supply, zone: tzinfo, prices: Mapping[int, int], warn: Warn
 
 def _too_coarse(tariff: Tariff, seconds: int) -> Iterator[str]:
     each = f"each reading is of about {seconds / 3_600:,.3g} h"
-    on_demand = any(tier.per.startswith("kw") for tier in tariff.all_tiers)
-    if (tariff.demands or on_demand) and seconds > tariff.demand_minutes * 60:
+    if (tariff.demands or tariff.tiers_on_demand) and seconds > tariff.demand_minutes * 60:
         yield f"{each}, so peaks of {tariff.demand_minutes} minutes are not seen, and may be higher"
     if seconds > 3_600 and (tariff.spot or not all(p.at_all_hours for p in tariff.periods)):
         yield f"{each}, and is spread evenly over the times of use, which is only an estimate"
