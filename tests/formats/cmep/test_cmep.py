@@ -76,3 +76,31 @@ def test_bad_cmep(rest, cause):
 def test_bars_in_a_cmep_name_do_not_separate():
     record = "MEPMD01,19970819,A,,,,202401020000,East|7,OK,E,KWH,1,00000015,1,202401010015,,2"
     assert rows(decoded(record)[0]) == [[(JAN_1, 900, 2000)]]
+
+
+def record(purpose, values, units="KWH"):
+    head = HEAD.replace(",OK,", f",{purpose},")
+    return f"{head},{units},1,00000100,{values.count(',') // 3 + 1},202401010100,{values}\n"
+
+
+def test_a_resend_replaces_its_readings_in_whichever_file_or_order():
+    first, again = record("OK", "E,1,,E,2,,,3"), record("RESEND", ",5,,N,9")
+    for files in ([first + again], [again + first], [again, first]):
+        model = decoded([text.encode() for text in files])[0]
+        assert [value for _, _, value in rows(model)[0]] == [5000, 2000, 3000]
+    assert figures(decoded(first + again + record("RESEND", ",7"))[0], "total") == [("12000",)]
+
+
+def test_summaries_and_profiles_are_series_of_their_own():
+    text = record("OK", ",1") + record("SUMMARY", ",20") + record("PROFILE", ",300")
+    assert figures(decoded(text)[0], "name", "total") == [
+        ("KWH", "1000"),
+        ("KWH SUMMARY", "20000"),
+        ("KWH PROFILE", "300000"),
+    ]
+
+
+def test_a_value_that_is_flagged_n_is_no_reading():
+    model, warnings = decoded(record("OK", ",1,,N32,1,,,2"))
+    assert figures(model, "count", "total") == [(2, "3000")]
+    assert "flagged N" in warnings

@@ -17,7 +17,7 @@ _VAH, _VARH, _VA, _VAR, _FT3, _GALLON, _LITRE, _JOULE, _BTU = 71, 73, 61, 63, 11
 _VOLUMES = (codes.M3, _FT3, _GALLON, 130, _LITRE)
 _ELECTRIC = (codes.WH, codes.W, _VA, _VAR, _VAH, _VARH)
 _HOURS = "h hs hr hrs hour hours stunden heures ч"
-_WATTS = "w watt watts вт"
+_WATTS = "w watt watts wattage вт"
 _PREFIXES = {"k": 3, "kilo": 3, "к": 3, "m": 6, "mega": 6, "g": 9, "milli": -3, "": 0}
 # Spellings have no spaces. Where a text has several, the one that is listed first counts.
 _OTHERS = (

@@ -24,7 +24,7 @@ from .words import VALUE_WORDS, meanings, words_of
 _SAMPLE = 24
 _MOST_LABELS = 40
 _DAYS = r"((number|no) of |of )?(bill(ing|ed)? |service )?days( (in|of) \w+| billed)?"
-_RATIO = r"[$€£¢pc] ?/|/ ?(k?wh|kwp|m2|m3|therm)|\bper (kwh|therm|unit)|(us\w+|cost) ?(per |/ ?)day"
+_RATIO = r"[$€£¢pc] ?/|/ ?(k?wh|kw|m2|m3|therm)|\bper (kwh|therm|unit)|(us\w+|cost) ?(per |/ ?)day"
 
 
 @dataclass
@@ -186,9 +186,10 @@ def _text_role(column: Column) -> str | None:
         return "unit"
     if "quality" in said:
         return "quality"
-    if said & {"other", "price", "bookkeeping"} or "rate" in words_of(column.text):
+    if said & {"other", "price", "bookkeeping"}:
         return None
-    if "label" in said and "time" not in said and column.shape != "date":
+    is_rate_plan = "rate" in words_of(column.text)
+    if "label" in said and "time" not in said and column.shape != "date" and not is_rate_plan:
         return "label"
     if {"import", "export"} <= said or len({_topic(cell) for cell in sample}) > 1:
         return "label" if column.shape == "text" and len(column.distinct) <= _MOST_LABELS else None

@@ -140,7 +140,7 @@ def halves(cell: str) -> list[str]:
     if (
         len(
             found := re.split(
-                r" (?:to|through|thru|until|bis|-) | ?[\u2013\u2014~] ?", text, maxsplit=1
+                r" (?:to|through|thru|until|bis|-) | ?[\u2013\u2014~\uff5e] ?", text, maxsplit=1
             )
         )
         == 2

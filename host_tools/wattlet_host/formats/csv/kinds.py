@@ -16,6 +16,7 @@ from ..common.times import DAY, Seconds
 class Course(NamedTuple):
     """How a series moves from each row to the next."""
 
+    count_of_rows: int
     rises: int
     falls: int
     dips: int  # the falls that do not end near zero, as a reset does
@@ -40,6 +41,7 @@ class Course(NamedTuple):
         lag = len(values) // 10
         span = int(times.max() - times.min())
         return cls(
+            count_of_rows=len(values),
             rises=len(up),
             falls=falls,
             dips=int(((changes < 0) & (np.abs(values[1:]) > np.abs(values[:-1]) / 4)).sum()),
@@ -91,7 +93,11 @@ def beside_registers(course: Course, is_zero: bool, has_amounts: bool) -> str:
         return "amount" if has_amounts else "register"
     if not course.rises + course.falls:
         return "doubt" if has_amounts else "register"
-    return "register" if course.height >= 100 or not (course.falls or has_amounts) else "amount"
+    if course.height >= 100:
+        return "register"
+    if course.falls or has_amounts:
+        return "amount"
+    return "register" if course.count_of_rows >= 8 else "doubt"
 
 
 def are_rises_of(amounts: Readings, register: Readings) -> bool:

@@ -38,7 +38,7 @@ class Spelling:
     separator: str
     stated: str | None = None
     columns: Sequence[Sequence[str]] = ()  # all that have numbers
-    is_continental: bool = False  # its dates or its zone are of a place with decimal commas
+    is_continental: bool = False  # its dates, zone or language may go with decimal commas
 
 
 def _bare(cell: str) -> str:
@@ -61,7 +61,7 @@ def is_number(cell: str) -> bool:
 def split_unit(cell: str) -> tuple[str, Unit | None]:
     """The number and the unit of a cell such as "1.5 kWh"."""
     found = _WITH_UNIT.fullmatch(cell.strip()) if len(cell) < 60 else None
-    unit = unit_named(found[2]) if found else None
+    unit = unit_named(found[2]) if found and "/" not in cell else None
     return (found[1], unit) if found and unit else (cell, None)
 
 
@@ -84,7 +84,7 @@ def _marks_shown(texts: Iterable[str]) -> dict[str, str]:
 
 
 def _decimal_mark(
-    texts: list[str], name: str, spelling: Spelling, is_small: bool, notes: Notes
+    texts: list[str], name: str, spelling: Spelling, likely: str | None, notes: Notes
 ) -> str:
     shown = _marks_shown(texts)
     if len(shown) > 1:
@@ -107,12 +107,12 @@ def _decimal_mark(
     if 3 in lengths:  # 941 beside 2.974
         if custom == grouping:
             return custom
-    elif mark == custom and (mark == "." or separator != ","):
+    elif mark == custom and likely != "thousands" and separator != ",":
         return mark
-    if separator == "," and (mark == "." or custom == "."):
+    if separator == "," and (custom == "." or (mark == "." and likely != "thousands")):
         return "."
     doubt = f"in the column {name!r}, {marked[0][:20]!r} may have decimals or grouped thousands"
-    if mark == "." and is_small and 3 not in lengths:
+    if mark == "." and likely == "decimals" and 3 not in lengths:
         notes.warn(f"{doubt}; it is taken to have decimals, unless you give --decimal comma")
         return "."
     raise notes.error(f"{doubt}; name the decimal mark with --decimal point or --decimal comma")
@@ -125,10 +125,13 @@ def numbers(
     spelling: Spelling,
     notes: Notes,
     *,
-    is_small: bool = False,
+    likely: str | None = None,
     odd: OddRows | None = None,
 ) -> Decimals:
-    """`is_small` says that thousands are unlikely. With `odd`, a few cells may be no numbers."""
+    """With `odd`, a few cells may be no numbers.
+
+    `likely` is "decimals" or "thousands", if the unit makes one of them so.
+    """
     joined = "".join(cells)
     is_plain = "." not in joined or (
         spelling.stated != ","
@@ -140,7 +143,7 @@ def numbers(
         except ValueError:
             pass
     bare = {cell: _bare(cell) for cell in dict.fromkeys(cells)}
-    mark = spelling.stated or _decimal_mark(list(bare.values()), name, spelling, is_small, notes)
+    mark = spelling.stated or _decimal_mark(list(bare.values()), name, spelling, likely, notes)
     grouping = "," if mark == "." else "."
     wrong = set()
     for cell, text in bare.items():

@@ -2,11 +2,12 @@
 
 A download is understood in these steps, each in its module:
 
-    wide, sections      where the headers and the rows of readings are
+    wide, reshaping     a row for each time, however the file is arranged
+    sections            where the headers and the rows of readings are
     timing, columns     which columns have the time, and what each of the others is
     stamps, numbers     what their cells say
     groups, series      which rows make a series, and its unit, flow and kind
-    periods             when each reading starts and ends
+    sides, periods      when each reading starts and ends
 
 At each step a `Layout` outranks the cells, and the cells outrank the words. What none of them
 settles is refused, with the option that would settle it.
@@ -22,9 +23,7 @@ from ..common.notes import FormatError, Notes, UnknownFormatError
 from ..common.request import Request
 from ..common.sources import Source
 from ..common.units import folded
-from .table import Row, Rows, Table
-
-_MAX_PREAMBLE = 200
+from .table import MAX_PREAMBLE, Row, Rows, Table
 
 
 def read(source: Source, request: Request) -> Iterator[EnergyUsageInformation]:
@@ -40,7 +39,7 @@ def name_of(notes: Notes) -> str:
 
 
 def read_table(table: Rows, name: str, request: Request) -> Iterator[EnergyUsageInformation]:
-    notes, head = table.notes, list(islice(table.rows, _MAX_PREAMBLE))
+    notes, head = table.notes, list(islice(table.rows, MAX_PREAMBLE))
     for at, (_, cells) in enumerate(head):
         if "series" in "".join(cells).lower():
             from . import tidy
@@ -53,9 +52,12 @@ def read_table(table: Rows, name: str, request: Request) -> Iterator[EnergyUsage
     if (found := _as_trace(rows, table, name, request)) is not None:
         yield from found
         return
-    from . import utility, wide
+    from . import reshaping, utility, wide
 
-    tables = wide.side_by_side(wide.long_rows(rows, notes))
+    rows = wide.long_rows(
+        reshaping.with_dates_filled_in(rows), request.layout and request.layout.step, notes
+    )
+    tables = reshaping.side_by_side(rows)
     own = _with_date_parts(head, request)
     if not (model := utility.read(tables, table.separator, own, name, notes)):
         raise _no_readings(head, notes)
@@ -71,7 +73,7 @@ def _as_trace(
     from . import trace
 
     notes, wants_trace = table.notes, request.traces is not None
-    headers = (trace.find_columns(cells) for _, cells in rows[:_MAX_PREAMBLE])
+    headers = (trace.find_columns(cells) for _, cells in rows[:MAX_PREAMBLE])
     at, columns = next(((i, found) for i, found in enumerate(headers) if found), (-1, None))
     if columns:
         header = rows[at][1]

@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -20,8 +20,21 @@ from .numbers import MARKS, Spelling, in_one_unit, numbers, without_units
 from .sections import Section, even_out, unique_names
 from .series import Series, check_flows, find_flow, find_kinds, find_unit
 from .table import OddRows
+from .words import words_of
 
 _TAGS = (Tags(), Tags((codes.ESTIMATED,)))
+_ENGLISH = {
+    "date",
+    "day",
+    "time",
+    "timestamp",
+    "start",
+    "end",
+    "period",
+    "month",
+    "usage",
+    "energy",
+}
 _DECIMAL_COMMA_ZONES = (
     r"Europe/(?!London|Dublin|Malta|Zurich)|America/(Sao_Paulo|Argentina|Santiago|Bogota)"
 )
@@ -87,6 +100,10 @@ class SectionReader:
                 f"none of its columns, {listed}, is known to have usage; say what each one has, as "
                 f"in --column '{name}=kWh,import,amount'"
             )
+            if len(free) >= 24:
+                cause += (
+                    "; if they are the intervals of a day, give their length, as in --step 30min"
+                )
         cause += ", or edit the layout that `wattlet show --explain` prints"
         return UnknownFormatError(str(self.notes.error(cause, self.section.rows[0][0])))
 
@@ -128,59 +145,11 @@ class SectionReader:
                 column.cells = (*column.cells[:at], *column.cells[at + 1 :])
         raise bad
 
-    def _spelling(self) -> Spelling:
-        is_dotted = re.match(r"\d\d?\.\d\d?\.", self.time[0].sample[0])
-        return Spelling(
-            self._separator,
-            MARKS.get(self.layout.decimal or ""),
-            [
-                column.distinct
-                for column in self.columns
-                if column.shape == "number" and column.role != "time" and "id" not in column.said
-            ],
-            bool(is_dotted or re.match(_DECIMAL_COMMA_ZONES, str(self.notes.zone))),
-        )
-
     def _find_series(self, times: stamps.Stamps, suffix: str) -> None:
-        layout, notes, account = self.layout, self.notes, self.section.account
+        layout, notes = self.layout, self.notes
         groups.tell_rows_apart(self.columns, times.time.seconds)
-        values, lines, spelling = self.with_role("value"), self._lines, self._spelling()
-        is_alone = len(values) == 1
-        fixed = [c for c in self.with_role(None) if len(c.distinct) == 1 and c.said & {"about"}]
-        fixed_text = " ".join(column.distinct[0] for column in fixed)
-        for column in values:
-            unit_column = companion(column, "unit", self.columns)
-            duration = companion(column, "duration", self.columns)
-            days = companion(column, "days", self.columns)
-            grouped = groups.groups_of(self.columns, unit_column)
-            unit = column.unit or unit_in("".join(unit_column.sample[:1]) if unit_column else "")
-            is_small = times.time.has_clock and (unit or account.unit or Unit(0, 3)).multiplier >= 3
-            cells, units = (
-                (column.cells, []) if not column.has_cell_units else without_units(column.cells)
-            )
-            parsed = numbers(
-                cells, lines, column.name, spelling, notes, is_small=is_small, odd=self._odd
-            )
-            for (meter, label, unit_cell), rows in grouped.items():
-                if not len(picked := self._with_values(rows, parsed, is_alone)):
-                    continue
-                own = stamps.with_lengths(times, picked, duration, days, layout, lines, notes)
-                title = self._title(column, label, duration, picked) + suffix
-                rule = layout.rule_for(column.name, f"#{column.index + 1}", title)
-                self._request.names.add(title)
-                if rule.role == "ignore":
-                    notes.warn(f"the series {title!r} is not read")
-                    continue
-                amounts, stated = in_one_unit(
-                    parsed[picked], [units[r] for r in picked] if units else [], column.name, notes
-                )
-                series = Series(
-                    column, meter, label, title, picked, amounts,
-                    stamps.with_closing_midnights(own), rule,
-                )  # fmt: skip
-                find_unit(series, is_alone, stated, unit_cell, account, layout, notes)
-                find_flow(series, is_alone, fixed_text, self.time, account, layout)
-                self.series.append(series)
+        for column in self.with_role("value"):
+            self.series += self._series_in(column, times, suffix)
         find_kinds(self.series, layout, notes)
         for series in self.series:
             if self._request.needs_energy and not series.unit and series.rule.usual_unit:
@@ -189,9 +158,64 @@ class SectionReader:
                     f"{series.title!r} names no unit, and is taken to be in "
                     f"{series.rule.usual_unit}, as is usual for {layout.name or 'its layout'}"
                 )
-        check_flows(self.series, notes)
+        check_flows(self.series, self.time, notes)
         if self.series and not (self.side or times.end):
             self.side, self.side_reason = sides.side_of(self.series, self.time, notes)
+
+    def _series_in(self, column: Column, times: stamps.Stamps, suffix: str) -> Iterator[Series]:
+        layout, notes, account = self.layout, self.notes, self.section.account
+        lines, is_alone = self._lines, len(self.with_role("value")) == 1
+        unit, duration, days = (
+            companion(column, role, self.columns) for role in ("unit", "duration", "days")
+        )
+        parsed, units = self._values(column, unit, times.time.has_clock)
+        fixed = [c for c in self.with_role(None) if len(c.distinct) == 1 and "about" in c.said]
+        fixed_text = " ".join(each.distinct[0] for each in fixed)
+        for (meter, label, unit_cell), rows in groups.groups_of(self.columns, unit).items():
+            if not len(picked := self._with_values(rows, parsed, is_alone)):
+                continue
+            title = self._title(column, label, duration, picked) + suffix
+            rule = layout.rule_for(column.name, f"#{column.index + 1}", title)
+            self._request.names.add(title)
+            if rule.role == "ignore":
+                notes.warn(f"the series {title!r} is not read")
+                continue
+            own = stamps.with_lengths(times, picked, duration, days, layout, lines, notes)
+            own = stamps.with_closing_midnights(own)
+            own_units = [units[row] for row in picked] if units else []
+            values, stated = in_one_unit(parsed[picked], own_units, column.name, notes)
+            series = Series(column, meter, label, title, picked, values, own, rule)
+            find_unit(series, is_alone, stated, unit_cell, account, layout, notes)
+            find_flow(series, is_alone, fixed_text, self.time, account, layout)
+            yield series
+
+    def _values(
+        self, column: Column, unit_column: Column | None, has_clock: bool
+    ) -> tuple[Decimals, list[Unit | None]]:
+        """A column's numbers, and the units that its cells have."""
+        cells, units = without_units(column.cells) if column.has_cell_units else (column.cells, [])
+        in_rows = unit_in("".join(unit_column.sample[:1])) if unit_column else None
+        unit = next(
+            filter(None, (*units[:1], column.unit, in_rows, self.section.account.unit)), None
+        )
+        is_watts = unit in (Unit(codes.WH, 0), Unit(codes.W, 0))
+        likely = "thousands" if is_watts else "decimals" if has_clock else None
+        return self._numbers(cells, column.name, likely), units
+
+    def _numbers(self, cells: Sequence[str], name: str, likely: str | None) -> Decimals:
+        numeric = [c for c in self.columns if c.shape == "number" and c.role != "time"]
+        words = words_of(" ".join(self.section.header))
+        spelling = Spelling(
+            self._separator,
+            MARKS.get(self.layout.decimal or ""),
+            [column.distinct for column in numeric if "id" not in column.said],
+            bool(
+                re.match(r"\d\d?\.\d\d?\.", self.time[0].sample[0])
+                or re.match(_DECIMAL_COMMA_ZONES, str(self.notes.zone))
+                or (words and _ENGLISH.isdisjoint(words))
+            ),
+        )
+        return numbers(cells, self._lines, name, spelling, self.notes, likely=likely, odd=self._odd)
 
     def _title(self, column: Column, label: str, duration: Column | None, rows: Seconds) -> str:
         values = self.with_role("value")
@@ -215,17 +239,12 @@ class SectionReader:
         return rows[present]
 
     def _models(self) -> Iterator[tuple[Series, MeterReading]]:
-        notes, lines, spelling = self.notes, np.array(self._lines), self._spelling()
+        notes, lines = self.notes, np.array(self._lines)
         measured = {series.column.index: series for series in self.series}
         priced = [s.column for s in measured.values() if s.kind != "register"]
         charges = [column for column in self.with_role("cost") if column.shape == "number"]
         pairs = costs.paired(priced or [s.column for s in measured.values()], charges)
-        amounts = {
-            index: numbers(
-                c.cells, self._lines, c.name, spelling, notes, is_small=True, odd=self._odd
-            )
-            for index, c in pairs.items()
-        }
+        amounts = {i: self._numbers(c.cells, c.name, "decimals") for i, c in pairs.items()}
         for series in self.series:
             rows, index = series.rows, series.column.index
             kept, start, duration = periods.resolve(

@@ -117,21 +117,28 @@ def find_flow(
     series.commodity = series.commodity or (account.commodity if is_alone else None)
 
 
-def check_flows(found: list[Series], notes: Notes) -> None:
+def check_flows(found: list[Series], time_columns: list[Column], notes: Notes) -> None:
     """A flow that nothing states is import. That is doubted where the words are not known."""
+    is_foreign = any(column.text and not column.said for column in time_columns)
     for series in found:
         words = words_of(series.title)
         is_known = all(meanings(word) or unit_in(word) or len(word) < 3 for word in words)
-        if series.flow or is_known or "usage" in series.said or series.kind == "register":
+        if series.flow or is_known or "usage" in series.said:
             continue
         advice = f"--column '{series.title}=export' or --column '{series.title}=import'"
         time = series.stamps.time
-        if time.local.all() and kinds.looks_solar(series.values.floats(), time.seconds):
+        if (
+            time.local.all()
+            and series.kind != "register"
+            and kinds.looks_solar(series.values.floats(), time.seconds)
+        ):
             raise notes.error(
                 f"{series.title!r} is nil at night as generation is, but its name does not say "
                 f"which way it flows; give {advice}"
             )
-        if len(found) > 1:
+        if len(found) > 1 and is_foreign:
+            raise notes.error(f"wattlet does not know the words of {series.title!r}; give {advice}")
+        if len(found) > 1 or is_foreign:
             notes.warn(f"nothing says which way {series.title!r} flows; it is taken as import")
 
 

@@ -1,6 +1,9 @@
 """How far apart a series' times are. `np.unique` is avoided, since its first use is slow."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from ..common.times import DAY, Seconds
 
@@ -24,14 +27,19 @@ def following(starts: Seconds) -> Seconds:
     return np.append(ordered[1:], -1)[np.searchsorted(ordered, starts)]
 
 
+def steady(rooms: NDArray[Any]) -> NDArray[np.bool_]:
+    """Which of the times between rows are in a long run of equal ones."""
+    run = np.cumsum(np.diff(rooms, prepend=rooms[:1]) != 0)
+    return np.bincount(run)[run] >= _STEADY_ROWS
+
+
 def lengths(starts: Seconds, step: int) -> Seconds:
     """Each row lasts until the next, unless that is further off than the step at the time."""
     ordered = distinct(starts)
     rooms = np.diff(ordered)
     if not len(rooms):
         return np.full(len(starts), step)
-    run = np.cumsum(np.diff(rooms, prepend=rooms[0]) != 0)
-    is_steady = (np.bincount(run)[run] >= _STEADY_ROWS) & (rooms <= max(step, 3600))
+    is_steady = steady(rooms) & (rooms <= max(step, 3600))
     latest = np.maximum.accumulate(np.where(is_steady, np.arange(len(rooms)), -1))
     steps = np.where(latest >= 0, rooms[latest], step)
     # Days differ by an hour, months by days, and a logger's clock by a little.

@@ -116,6 +116,8 @@ def parse(
     if not (second.dates or second.clocks):
         return Stamps(start)
     stop = times(second.dates or first.dates, _day_fractions(second.clocks))
+    if second.dates and len(lines) > 2 and (stop.seconds < start.seconds).mean() > 0.9:
+        start, stop = stop, start  # their names did not say which is which
     return Stamps(start, stop, not second.dates)
 
 

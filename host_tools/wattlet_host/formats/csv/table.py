@@ -14,6 +14,7 @@ from ..common.units import folded
 
 Row = tuple[int, list[str]]  # with its line number
 
+MAX_PREAMBLE = 200  # rows above a header
 _SEPARATORS = ",;\t|"
 _SAMPLE_LINES = 300
 _ROWS_FOR_EACH_ODD_ONE = 50

@@ -21,6 +21,7 @@ from ..common.notes import Notes
 from ..common.units import folded, unit_in
 from .dates import looks_like_date, parse_times, series_to_utc
 from .numbers import Spelling, numbers
+from .spacing import steady
 from .table import Row, is_total
 
 _TIME_NAMES: tuple[str, ...] = (
@@ -65,6 +66,8 @@ class Trace:
             return self.until
         spacing, steps = self.spacing, np.diff(self.times)
         is_gap = (steps > _GAP_S) & (steps > _GAP_FACTOR * spacing)
+        if is_gap.any():
+            is_gap &= ~(steady(steps) & (steps <= 3600))
         held = np.where(is_gap, self.times[:-1] + spacing, self.times[1:])
         return np.append(held, self.times[-1] + spacing)
 
@@ -153,7 +156,7 @@ def samples(
         name,
         Spelling(separator),
         notes,
-        is_small=columns.exponent > 0,
+        likely="decimals" if columns.exponent else None,
     )
     if not watts.present.any():
         raise notes.error("the trace has no samples")

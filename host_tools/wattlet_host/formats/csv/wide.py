@@ -1,7 +1,6 @@
-"""Turns a wide table into long ones, which have a row for each time.
+"""Turns a table with a column for each time into one with a row for each.
 
-A wide table has a row for each day and a column for each time of day, or a row for each series and
-a column for each date, or several tables side by side.
+Its rows are days and its columns times of day, or its rows are series and its columns dates.
 """
 
 import math
@@ -15,15 +14,15 @@ from ..common.notes import Notes
 from ..common.times import DAY
 from ..common.units import folded, unit_spelling
 from .dates import is_real_date, parse_clock, tidy
+from .durations import seconds_in
 from .numbers import is_number
 from .sections import names_a_value
-from .table import Row
+from .table import MAX_PREAMBLE, Row
 from .words import meanings
 
 _CLOCK = r"(?<![\d:])(\d\d?[:.h]\d\d(?::\d\d)?(?: ?[ap]m)?|\d\d? ?[ap]m)(?![\d:a-z])"
 _NUMBERED = r"(?:[^\W\d]+ ?){0,3}(\d{1,3})(?: k?wh?)?"
 _FEWEST_COLUMNS = 12
-_MOST_ROWS_ABOVE = 200
 
 
 class _Wide(NamedTuple):
@@ -135,9 +134,21 @@ def _number(cells: list[str], index: int) -> float:
         return 0.0
 
 
-def long_rows(rows: list[Row], notes: Notes) -> list[Row]:
-    """The rows themselves, if the table is not wide."""
-    for at, ((_, cells), (_, below)) in enumerate(pairwise(rows[:_MOST_ROWS_ABOVE])):
+def _with_header(rows: list[Row], step_s: int) -> list[Row]:
+    """Rows of a date and a day's values, with no header, get one."""
+    cells, count = rows[0][1], DAY // step_s
+    at = next((index for index, cell in enumerate(cells) if is_real_date(cell)), len(cells))
+    if count < _FEWEST_COLUMNS or sum(map(is_number, cells[at + 1 :])) < count:
+        return rows
+    header = [*[""] * at, "Date", *(f"Interval {number}" for number in range(1, count + 1))]
+    return [(0, header + [f"#{n + 1}" for n in range(len(header), len(cells))]), *rows]
+
+
+def long_rows(rows: list[Row], step: str | None, notes: Notes) -> list[Row]:
+    """The rows themselves, if the table is not wide. `step` is that of the user's layout."""
+    if rows and (step_s := seconds_in(step or "")):
+        rows = _with_header(rows, step_s)
+    for at, ((_, cells), (_, below)) in enumerate(pairwise(rows[:MAX_PREAMBLE])):
         if len(cells) > 3 and (wide := _find(cells, below, notes)):
             return rows[:at] + list(_long_rows(rows[at:], wide, notes))
         if is_real_date(cells[0]) and is_real_date(below[0]):
@@ -173,23 +184,3 @@ def _long_rows(rows: list[Row], wide: _Wide, notes: Notes) -> Iterator[Row]:
             for index, when in wide.times.items():
                 if padded[index].strip():
                     yield line, [*shared, *when, padded[index]]
-
-
-def side_by_side(rows: list[Row]) -> list[list[Row]]:
-    """The tables that stand beside each other, each with its own column of times of one name."""
-    for (_, header), (_, below) in pairwise(rows[:_MOST_ROWS_ABOVE]):
-        if len(set(header)) == len(header):
-            continue
-        first = next((index for index, cell in enumerate(below) if is_real_date(cell)), len(header))
-        if first >= len(header) or is_real_date(header[first]) or not header[first].strip():
-            continue
-        again = [
-            index
-            for index, (name, cell) in enumerate(zip(header, below, strict=False))
-            if index > first + 1 and name == header[first] and is_real_date(cell)
-        ]
-        if again:
-            edges = pairwise([0, *(index - first for index in again), None])
-            parts = [[(line, cells[start:end]) for line, cells in rows] for start, end in edges]
-            return [[row for row in part if "".join(row[1]).strip()] for part in parts]
-    return [rows]

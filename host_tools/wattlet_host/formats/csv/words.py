@@ -31,7 +31,8 @@ _ENTRIES = {
         *使用量* *用电* *電力量* 사용량 потреблен* расход צריכה κατανάλωση""",
     "import": """import imported imports delivered consumption consumed inflow purchase* bought
         offtake from_grid from_the_grid grid_in *bezug* bezogen* *afname* levering soutir*
-        prelev* prelie* importad* importac* pobor pobran* odber ostettu uttag kjop* obis_import""",
+        prelev* prelie* importad* importac* pobor pobran* odber ostettu uttag kjop*
+        vorgust obis_import""",
     "export": """export exported exports exporting generation generated received production
         produced solar pv surplus* feed feedin inject* return returned outflow sold yield to_grid
         to_the_grid grid_out *einspeis* eingespeist* *erzeug* *ertrag* *uberschuss* rucklief*
@@ -39,7 +40,7 @@ _ENTRIES = {
         produccion producao produzione prodott* produit* immess* immission* injec* inyec* vertid*
         excedent* exportad* exportac* generac* generad* geracao oddan* oddawan* dodavka vyroba
         *tuotanto* myyty inmatning innmating solgt uretim termeles *betaplal* oddaja tootmine
-        *発電* *売電* *发电* выработка obis_export""",
+        vorku ret *発電* *売電* *发电* выработка obis_export""",
     "net": "net netto neto nett saldo netted minus",
     "own use": """self selfconsum* autocons* eigenverbrauch* eigendeckung direktverbrauch*""",
     "grid": "grid mains netz* import imported export exported purchased feed feedin reseau rete",
@@ -62,7 +63,7 @@ _ENTRIES = {
     "other": """temp *temperat* *lampotila weather humidity voltage volt volts spannung tension amps
         ampere* frequency hz factor faktor cos pf co2* carbon emission* soc percent* ratio %
         multiplier constant calori* *brennwert* irradia* previous prior year week weekday days
-        address budget forecast* prognos*""",
+        address react budget forecast* prognos*""",
     "label": "type flow direction commodity service channel fuel",
     "about": "*richtung* typ art obis* register kanal richting sens grandeur tipo medium sparte",
     "quality": """quality estimated estimate estimation notes note *status* flag *qualit* kvalitet
