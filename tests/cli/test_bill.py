@@ -120,6 +120,17 @@ def test_gas(bill):
     assert "counts therm and the tariff prices m3" in wrong.stderr
 
 
+def test_a_volume_is_gas_or_water_by_the_tariff(bill):
+    usage = "start,end,m3\n2026-06-01 00:00,2026-07-01 00:00,30\n"
+    gas, water = (
+        'gas = {unit = "kWh", kwh_per_m3 = 10, price = 1}',
+        'water = {unit = "L", price = 1}',
+    )
+    for keys, total in ((gas, "300.00"), (water, "30000.00")):
+        assert bills(bill(usage, FLAT + keys, "--json"))[0]["total"] == total
+    assert "gas or water" in bill(usage, f"{FLAT}{gas}\n{water}", status=1).stderr
+
+
 def test_doubts_are_warned_of(bill):
     daily = "start,kWh\n2026-06-29,24\n2026-06-30,24\n2026-07-01,24\n"
     periods = 'period = [{hours = "0-12", price = 1}, {hours = "1-2", price = 2}]'

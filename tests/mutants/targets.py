@@ -42,7 +42,11 @@ TARGETS = {
     ),
     "billing": Target(
         [f"{HOST}/facility/billing/**/*.py", f"{HOST}/facility/calendar.py"],
-        ["tests/facility/billing/test_*.py", "tests/facility/test_calendar.py"],
+        [
+            "tests/facility/billing/test_*.py",
+            "tests/cli/test_bill.py",
+            "tests/facility/test_calendar.py",
+        ],
     ),
     "access": Target(
         [f"{HOST}/hub/access.py", f"{HOST}/web/access.py"],

@@ -229,3 +229,18 @@ def test_a_gas_meter_has_a_bill_of_its_own(store):
     assert facility.cost("gas", bill.start, bill.end) == 2 and facility.bill().total == 24
     assert facility.summary("gas").billing_period.start == bill.start
     assert facility.bill("water") is facility.cost("water", bill.start, bill.end) is None
+
+
+def test_a_parts_bill_has_only_the_quarter_hours_that_have_ended(store):
+    set_config(store, HEAD + "price = 1")
+    load(store, "2025-06-01", "2025-06-02")
+    facility = Facility(store, at("2025-06-01T02:10"))
+    assert facility.bill("mains").total == facility.bill().total == 2
+    assert facility.summary().current_day_overall_consumption.unit == codes.WH
+
+
+def test_a_bill_says_that_an_impossible_reading_is_left_out(store):
+    set_config(store, HEAD + "price = 1")
+    FakeDevice(store, "plug").readings(at("2025-06-01"), [5_000, 4_000_000, 5_000])
+    bill = Facility(store, at("2025-06-02")).bill()
+    assert bill.total == 1 and "1 " in bill.notes[0] and "left out" in bill.notes[0]

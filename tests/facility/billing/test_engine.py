@@ -210,6 +210,11 @@ def test_net_metering(rule, charged, credit):
     assert (str(found.energy_charge), str(found.export_credit)) == (charged, credit)
 
 
+def test_netting_by_the_hour_follows_the_clock():
+    changes = {"2026-06-02T10:00": (-3, 0.25), "2026-06-02T09:00": 0}
+    assert bill('price = 1\nnet_metering = "hour"', changes=changes).total == 718
+
+
 def test_carried_export_goes_to_the_period_that_has_its_hours_in_the_new_season():
     seasons = """period = [{name = "peak", hours = "16-22", price = 0.3},
         {name = "summer", months = "jun-sep", price = 0.2}]"""

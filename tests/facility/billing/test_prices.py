@@ -72,6 +72,7 @@ def test_options_settle_the_column_and_the_unit(read):
         ),
         (["10-25 01:00", "10-25 02:00", "10-25 02:00", "10-25 03:00"], [4, 4, 4, 4]),
         (["10-23", "10-24", "10-25"], [96, 96, 100]),
+        (["02-01", "03-01"], [28 * 96, 31 * 96 - 4]),
         (["05-01", "06-01", "07-01"], [31 * 96, 30 * 96, 31 * 96]),
     ],
 )
@@ -90,8 +91,13 @@ def test_the_last_hour_of_a_date_may_end_at_midnight(read):
     )
 
 
+def test_a_cell_may_hold_both_start_and_end(read):
+    assert list(read("MTU,price\n15.06.2026 00:00 - 15.06.2026 00:30,1")) == [T, T + 900]
+
+
 def test_finer_prices_are_averaged():
     rows = [Priced(T, T + 300, Decimal(4)), Priced(T + 300, T + 1_000, Decimal(1))]
+    assert by_quarter([rows[0], Priced(T + 300, T + 900, Decimal(0))]) == {T: 1_333_333_333}
     assert by_quarter(rows) == {T: 2 * 10**9, T + 900: 10**9}
 
 

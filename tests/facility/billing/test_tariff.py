@@ -170,6 +170,11 @@ def test_two_real_tariffs_are_entered_exactly():
     assert [str(line.amount) for line in found.lines] == amounts
 
 
+def test_a_tariff_is_tiered_if_any_period_is():
+    assert tariff("period = {price = 1, tier = {above = 1, extra = 1}}").tiered
+    assert not tariff("period = {price = 1}").tiered
+
+
 def test_a_tariff_is_described():
     found = tariff(
         """price = 0.1\nnet_metering = "bill"\nspot = {prices = "ahead"}\ndaily_minimum = 2
@@ -204,7 +209,7 @@ def test_a_tariff_is_described():
 
 def test_a_bill_is_worded_under_the_dates_of_each_tariff():
     found = bill({"2020-01-01": "price = 0.0000001", "2026-06-11": "price = 2"}, kw=10)
-    assert bill_title(found, ZONE).endswith("coverage 100.0%")
+    assert bill_title(found, ZONE) == "period 2026-06-01 00:00 to 2026-07-01 00:00, coverage 100.0%"
     rows = list(bill_lines(found, ZONE))
     assert rows[0][0].startswith("from 2026-06-01") and rows[2][0].startswith("from 2026-06-11")
     assert [rows[n] for n in (1, 3, 4)] == [
@@ -212,5 +217,6 @@ def test_a_bill_is_worded_under_the_dates_of_each_tariff():
         ["Energy", "4,800", "kWh", "2", "9,600.00"],
         ["total", "", "", "", "9,600.00"],
     ]
+    assert len(list(bill_lines(bill("price = 1"), ZONE))) == 2
     plain = as_json(found)
     assert (plain["total"], plain["lines"][0]["price"]) == ("9600.00", "0.0000001")

@@ -139,7 +139,7 @@ def test_one_rate_of_several_must_be_chosen(read):
             {{name = "period 2", {PEAK}, price = 4}}]""",
         ),
         (
-            TIMED_DEMAND | {"lookbackpercent": 60, "lookbackmonths": ["False"] * 11 + [True]},
+            TIMED_DEMAND | {"lookbackpercent": 60, "lookbackmonths": ["False"] * 11 + ["True"]},
             f'demand = {{name = "period 2", {PEAK}, price = 4, '
             'ratchet = 0.6, ratchet_season = "dec"}',
         ),
