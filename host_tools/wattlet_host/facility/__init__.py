@@ -43,5 +43,3 @@ from .wording import describe as describe
 from .wording import local as local
 
 __all__: list[str] = []  # internal: the command line and the routes are what is public
-
-stored_plan = stored_config

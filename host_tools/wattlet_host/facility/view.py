@@ -14,6 +14,7 @@ from ..store.changes import Change
 from ..store.readings import END_OF_TIME
 from . import doubts, exports
 from .billing.bills import Billing
+from .billing.energy import COST_EXPONENT
 from .billing.lines import Bill
 from .billing.summary import usage_summary
 from .calendar import Calendar, Step, quarters
@@ -24,7 +25,7 @@ from .config.tree import Node, UnknownNodeError
 from .history import provider, shares, totals, validation
 from .history.measured import Measured
 from .projection.projected import Projected
-from .results import Accuracy, Demand, Finding, History, Projection, Share
+from .results import Accuracy, Demand, Finding, Floats, History, Projection, Share
 
 Where = Node | str | None
 _DOUBT = "a meter may be counted twice; `wattlet facility show` says which"
@@ -182,6 +183,12 @@ class Facility:
     def cost(self, node: Where, start: int, end: int) -> Decimal | None:
         """Energy charges less export credit. None with no tariff or no readings."""
         return self._billing.cost(self.node(node), *quarters(start, end))
+
+    def costs(self, node: Where, start: int, end: int) -> tuple[Floats, Floats]:
+        """Each quarter hour's energy charge and export credit, before tax. It needs a tariff."""
+        costs = self._billing.costs(self.node(node), *quarters(start, end))
+        unit = 10.0**COST_EXPONENT
+        return costs.charges.astype(float) * unit, costs.credits.astype(float) * unit
 
     def summary(self, node: Where = None) -> UsageSummary:
         """A field is None where there is no reading, or no tariff, to work it out from."""
