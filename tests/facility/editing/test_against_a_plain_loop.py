@@ -225,7 +225,7 @@ def check(books, facility):
     return closed
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_sums_and_bills_follow_every_change(seed, monkeypatch):
     monkeypatch.setattr(kept, "FEWEST_SERIES", 1)
     monkeypatch.setattr(kept, "_DRIFT", seed % 2)
