@@ -22,7 +22,7 @@ _REPORT_MS = 250  # of real time
 _MOST_BEHIND_MS = 2_000  # how much of a delay is made up for
 _TYPED_BYTES = 4_096
 # What is the same at every start, or belongs to the program that was running.
-_NOT_STATE = ("board", "relays", "chips", "spec", "timer", "handlers", "history", "current")
+_NOT_STATE = ("board", "relays", "chips", "timer", "handlers", "history", "spec", "sent", "frame")
 
 
 def _state_of(thing: object) -> "dict[str, Any]":
@@ -58,7 +58,7 @@ class LiveWorld(World):
         world = _state_of(self)
         world["events"] = [event for event in self.events if isinstance(event[1], str)]
         chips = [
-            {name: value for name, value in chip.__dict__.items() if name not in ("spec", "sent")}
+            {name: value for name, value in chip.__dict__.items() if name not in _NOT_STATE}
             for chip in self.chips
         ]
         self._report("state", world, chips, [self.closed(n) for n in range(len(self.relays))])

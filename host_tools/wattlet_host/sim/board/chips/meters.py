@@ -4,16 +4,22 @@ import struct
 
 from .base import Chip, crc16, field
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from .base import Spec
+
 _THREE_PHASES = (
-    "0-0:1.0.0(260921161400S)\r\n1-0:2.8.2(000000.000*kWh)\r\n0-0:96.14.0(0001)\r\n"
-    "0-0:96.7.21(00010)\r\n0-0:96.7.9(00003)\r\n"
-    "1-0:99.97.0(1)(0-0:96.7.19)(250326095015W)(0000002014*s)\r\n"
-    "1-0:32.32.0(00009)\r\n1-0:52.32.0(00007)\r\n1-0:72.32.0(00008)\r\n"
-    "1-0:32.36.0(00001)\r\n1-0:52.36.0(00001)\r\n1-0:72.36.0(00001)\r\n0-0:96.13.0()\r\n"
-    "1-0:52.7.0(231.2*V)\r\n1-0:72.7.0(229.4*V)\r\n"
-    "1-0:31.7.0(002*A)\r\n1-0:51.7.0(001*A)\r\n1-0:71.7.0(001*A)\r\n"
-    "1-0:21.7.0(00.400*kW)\r\n1-0:41.7.0(00.300*kW)\r\n1-0:61.7.0(00.300*kW)\r\n"
-    "1-0:22.7.0(00.000*kW)\r\n1-0:42.7.0(00.000*kW)\r\n1-0:62.7.0(00.000*kW)\r\n"
+    b"0-0:1.0.0(260921161400S)\r\n1-0:2.8.2(000000.000*kWh)\r\n0-0:96.14.0(0001)\r\n"
+    b"0-0:96.7.21(00010)\r\n0-0:96.7.9(00003)\r\n"
+    b"1-0:99.97.0(1)(0-0:96.7.19)(250326095015W)(0000002014*s)\r\n"
+    b"1-0:32.32.0(00009)\r\n1-0:52.32.0(00007)\r\n1-0:72.32.0(00008)\r\n"
+    b"1-0:32.36.0(00001)\r\n1-0:52.36.0(00001)\r\n1-0:72.36.0(00001)\r\n0-0:96.13.0()\r\n"
+    b"1-0:52.7.0(231.2*V)\r\n1-0:72.7.0(229.4*V)\r\n"
+    b"1-0:31.7.0(002*A)\r\n1-0:51.7.0(001*A)\r\n1-0:71.7.0(001*A)\r\n"
+    b"1-0:21.7.0(00.400*kW)\r\n1-0:41.7.0(00.300*kW)\r\n1-0:61.7.0(00.300*kW)\r\n"
+    b"1-0:22.7.0(00.000*kW)\r\n1-0:42.7.0(00.000*kW)\r\n1-0:62.7.0(00.000*kW)\r\n"
 )
 
 
@@ -75,6 +81,10 @@ class P1(Chip):
     three_phase = False  # with all that such a meter sends, a telegram has about 900 bytes
     _ms = _seconds = _litres = 0
 
+    def __init__(self, spec: "Spec") -> None:
+        super().__init__(spec)
+        self.frame = bytearray(1024)
+
     def reset(self) -> None:
         self.first += self.counts(self.imported_uj) + 9  # near enough to pass for the same meter
         self.imported_uj = self.exported_uj = 0
@@ -89,9 +99,22 @@ class P1(Chip):
             if self._seconds % 60 == 1:
                 self._litres = self.counts(self.net_uj[1])
             if not self._seconds % self.stride:
-                self.send(self.telegram())
+                self._send_telegram()
 
     def telegram(self) -> bytes:
+        self.sent = bytes(self.sent)
+        return bytes(self._compose())
+
+    def _send_telegram(self) -> None:
+        if self.sent:  # some of the last one is unread
+            telegram = self.telegram()
+            self.send(telegram)
+        elif not self.dropped:
+            self.sent = self._compose()
+
+    def _compose(self) -> "Any":
+        """A view of `frame`. On a board a telegram takes no heap, so here it is not copied."""
+
         def kilo(number: float) -> str:
             return f"{int(number) // 1000:06}.{int(number) % 1000:03}"
 
@@ -106,9 +129,18 @@ class P1(Chip):
             f"1-0:1.7.0({kilo(max(0, self.watts[0]))[4:]}*kW)",
             f"1-0:2.7.0({kilo(max(0, -self.watts[0]))[4:]}*kW)",
             f"1-0:32.7.0({self.volts:.1f}*V)",
-            (_THREE_PHASES if self.three_phase else "") + "0-1:24.1.0(003)",
+            "0-1:24.1.0(003)",
             f"0-1:24.2.1({(self._seconds - 1) // 60:012}W)({kilo(500 + self._litres)}*m3)",
-            "!",
         )
-        text = "\r\n".join(lines).encode()
-        return text + f"{crc16(text, 0):04X}\r\n".encode()
+        parts = [f"{line}\r\n".encode() for line in lines]
+        if self.three_phase:
+            parts.insert(-2, _THREE_PHASES)
+        parts.append(b"!")
+        crc = end = 0
+        for part in parts:
+            crc = crc16(part, crc)
+        parts.append(f"{crc:04X}\r\n".encode())
+        for part in parts:
+            self.frame[end : end + len(part)] = part
+            end += len(part)
+        return memoryview(self.frame)[:end]
