@@ -158,7 +158,7 @@ class Receiver:
 def _check(envelope: bytes, device: str) -> "Work":
     """A function of its own, so that the verifier's code can leave the heap afterwards."""
     make_room()
-    from .suit import check_manifest, authenticate
+    from .suit import authenticate, check_manifest
 
     keys = [unhexlify(key) for key in read_json(RECORD)["keys"]]
     manifest = yield from authenticate(envelope, keys)
