@@ -6,6 +6,7 @@ messages of their own; see update/receiver.py.
 """
 
 import json
+import sys
 
 from ..compat import const, make_room
 
@@ -17,10 +18,10 @@ if TYPE_CHECKING:
     from ..agent import Agent
     from .calibration import Calibration
     from .device import Appliance
-    from .update.receiver import Receiver
 
 _LONGEST = const(256)  # bytes in a request
 _DIAGNOSIS_MS = const(10_000)  # between two, since each writes to the flash
+_TRIAL_TURN_MS = const(1_000)
 
 
 class Requests:
@@ -37,7 +38,7 @@ class Requests:
         self._restart = restart
         self._calibration: Calibration | None = None  # the one under way
         self._diagnosis: int | None = None  # the id of the one that is waiting
-        self._receiver: Receiver | None = None
+        self.trial_ms: int | None = None  # how long it has run, while an update is under way
         self._message: bytes | None = None  # for the receiver
         self._wait_ms = self._connection = 0
         agent.subscribe(root + "update/set", self._hear_update)
@@ -67,13 +68,20 @@ class Requests:
 
             announce(self._appliance, self._root)
         message, self._message = self._message, None
-        if message and not self._receiver:
-            make_room()
-            from .update.receiver import Receiver
+        if message:
+            if "wattlet.appliance.update.receiver" not in sys.modules:
+                make_room()
+            from .update.receiver import receive
 
-            self._receiver = Receiver(self._appliance, self._root, self._restart)
-        if self._receiver and not self._receiver.advance(ms, message):
-            self._receiver = None
+            receive(self._appliance, self._root, self._restart, message)
+        if self.trial_ms is not None:
+            self.trial_ms += ms
+            if self.trial_ms % _TRIAL_TURN_MS < ms:
+                make_room("wattlet.appliance.update")
+                from .update.trial import judge
+
+                if judge(self._appliance, self._root, self._restart, self.trial_ms):
+                    self.trial_ms = None
 
     def _hear_update(self, payload: bytes) -> None:
         if not self._appliance.link.retained:  # or it would come again at each connection

@@ -46,8 +46,10 @@ def start(
         **{key: settings[key] for key in _AGENT_KEYS if key in settings},
     )
     log_crash(appliance.flash, agent)
-    root = ROOT + device + "/"
-    tended.append(Requests(appliance, agent, root, restart))
+    requests = Requests(appliance, agent, ROOT + device + "/", restart)
+    if restart and "wattlet-trial.json" in os.listdir():
+        requests.trial_ms = 0
+    tended.append(requests)
     if appliance.relays:
         from .remote import Remote
 
@@ -69,8 +71,4 @@ def start(
         from .application import Application
 
         tended.append(Application(agent))
-    if restart and "wattlet-trial.json" in os.listdir():
-        from .update.trial import Trial
-
-        tended.append(Trial(appliance, root, settings.get("hub", True), restart))
     appliance.agent = agent

@@ -17,11 +17,11 @@ TAG_BYTES = const(16)
 _HALF = const(32)
 
 
-def seal(secret: bytes, context: bytes, plain: bytes) -> bytearray:
+def seal(secret: bytes, context: bytes, plain: bytes) -> bytes:
     message = bytearray(os.urandom(NONCE_BYTES) + plain)
     _cipher(secret, message)
     message.extend(_tag(secret, context, message))
-    return message
+    return bytes(message)
 
 
 def unseal(secret: bytes, context: bytes, sealed: bytes) -> bytes | None:

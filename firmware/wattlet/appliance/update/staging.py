@@ -7,7 +7,7 @@ The rules:
 - In the slot a file is named by its place in the index, so what an earlier attempt left is used.
 - Nothing outside the slot is changed here, and room is left for the journal.
 - The work is a generator. It yields None after each small step, or `(name, offset)` to be sent the
-  next bytes of the index or of a file.
+  next bytes of the index or of a file. It may be dropped at any yield, so no file is open then.
 """
 
 import os
@@ -50,9 +50,9 @@ class Staging:
         make_slot()
         yield from self._fetch(INDEX, size, digest)
         self.left = 0
-        with open(PLAN, "w") as plan:
-            for number, entry in enumerate(_entries()):
-                yield from self._compare(number, entry, plan)
+        open(PLAN, "w").close()
+        for number, entry in enumerate(_entries()):
+            yield from self._compare(number, entry)
         yield from remove(SLOT, self._is_needed)
         block, _, _, free = os.statvfs("/")[:4]
         lacking = (self._blocks + _SPARE_BLOCKS) * _BLOCK - block * free
@@ -65,7 +65,7 @@ class Staging:
                 yield from remove(f"{SLOT}/{number}")
                 os.mkdir(f"{SLOT}/{number}")
 
-    def _compare(self, number: int, entry: "list[Any]", plan: "Any") -> "Work":
+    def _compare(self, number: int, entry: "list[Any]") -> "Work":
         kind, path = entry[:2]
         if path.split("/")[0] not in _ROOTS or ".." in path or "\n" in path:
             raise ValueError("an update may not change " + path)
@@ -82,14 +82,14 @@ class Staging:
             if found == IS_FOLDER:
                 for place, name in enumerate(() if entry[2] is None else os.listdir(path)):
                     if name not in entry[2]:
-                        plan.write(f"- old{number}.{place} {path}/{name}\n")
+                        _append(PLAN, f"- old{number}.{place} {path}/{name}\n".encode())
                 return
             self._blocks += 2
-        if found is not None:
-            plan.write(f"- old{number} {path}\n")
+        moves = "" if found is None else f"- old{number} {path}\n"
         if kind != GONE_ENTRY:
-            plan.write(f"+ {number} {path}\n")
+            moves += f"+ {number} {path}\n"
             self._differ |= 1 << number
+        _append(PLAN, moves.encode())
 
     def _is_needed(self, name: str) -> bool:
         return bool(self._differ >> int(name) & 1) if name.isdigit() else name in (INDEX, "plan")
@@ -99,18 +99,23 @@ class Staging:
         began = at = _usable(path, size)
         if not began:
             yield from remove(path)
-        # It stays open, because littlefs copies a file's last block each time that it is opened.
-        with open(path, "ab") as file:
-            while at < size:
-                written = file.write((yield name, at))
-                at += written
-                self.left -= written
+        if not size:
+            _append(path, b"")
+        while at < size:
+            written = _append(path, (yield name, at))
+            at += written
+            self.left -= written
         if (yield from _digest(path)) != digest:
             yield from remove(path)
             if not began:
                 raise ValueError("a file was changed after it was signed, or the flash is failing")
             self.left += size  # what was there was another update's
             yield from self._fetch(name, size, digest)
+
+
+def _append(path: str, data: bytes) -> int:
+    with open(path, "ab") as file:
+        return file.write(data)
 
 
 def _usable(path: str, size: int) -> int:
@@ -133,8 +138,9 @@ def _entries() -> "Iterator[list[Any]]":
 
 def _digest(path: str) -> "Generator[None, None, bytes]":
     summed = sha256()
-    with open(path, "rb") as file:
-        while data := file.read(_READ_BYTES):
-            summed.update(data)
-            yield
+    for at in range(0, size_of(path) or 0, _READ_BYTES):
+        with open(path, "rb") as file:
+            file.seek(at)
+            summed.update(file.read(_READ_BYTES))
+        yield
     return summed.digest()

@@ -9,7 +9,7 @@ import json
 import os
 
 from ...compat import const, make_room, transient
-from ...ports.settings import FILE
+from ...ports.settings import FILE, load
 from ..errors import is_out_of_memory, is_refusal
 from ..version import TRIAL, UPDATED, announce, read_json
 from .slot import (
@@ -35,67 +35,32 @@ if TYPE_CHECKING:
 transient(__name__)
 
 _SETTLE_MS = const(5_000)
+_REMOVALS = const(12)  # at one turn
 _WIFI_FAULTS = {
     201: "its Wi-Fi network was not found",
     202: "the Wi-Fi network refused its password",
 }
 
 
-class Trial:
-    """A part of the appliance for as long as TRIAL exists."""
-
-    def __init__(
-        self, appliance: "Appliance", root: str, hub: bool, restart: "Callable[[], None]"
-    ) -> None:
-        self._appliance = appliance
-        self._root = root
-        self._hub = hub
-        self._restart = restart
-        self._ran_ms = 0
-        self._emptying = remove(SLOT)
-        self._trial = trial = read_json(TRIAL)
-        if trial.get("step") == "trial" and not trial["boots"]:
-            trial["why"] = "its main.py does not call the loader; run `wattlet deploy`"
-            self._end("undone")
-
-    def tend(self, ms: int) -> None:
-        if self._trial.get("step") != "trial":
-            self._tidy()
-            return
-        self._ran_ms += ms
-        why = self._lacking()
-        if why and self._ran_ms >= self._trial["seconds"] * 1000:
-            give_up(why, self._restart)
-        elif not why and self._ran_ms >= _SETTLE_MS:
-            _load_updater()
-            self._end("kept")
-            announce(self._appliance, self._root)
-
-    def _lacking(self) -> str | None:
-        appliance = self._appliance
-        agent: Any = appliance.agent
-        if not agent.connection():
-            return _why_offline(appliance)
-        if self._hub and agent.backlog() is None:
-            return "it reached its broker, but no hub answered"
-        if meters_heard(appliance) < min(self._trial["meters"], len(appliance.channels)):
-            return "a meter that worked before gave no values"
-        return None
-
-    def _end(self, step: str) -> None:
-        self._trial["step"] = step
-        save_trial(self._trial)
-
-    def _tidy(self) -> None:
-        try:
-            # While the loader has not finished undoing, the slot still holds old files.
-            if self._trial.get("step") != "undo":
-                for _ in self._emptying:
-                    return  # one step at each turn
-                os.rename(TRIAL, UPDATED)
-        except OSError:
-            return
-        self._appliance.tended = [part for part in self._appliance.tended if part is not self]
+def judge(appliance: "Appliance", root: str, restart: "Any", ran_ms: int) -> bool:
+    """Called each second for as long as TRIAL exists. True once all is over."""
+    trial = read_json(TRIAL)
+    if trial.get("step") != "trial":
+        # While the loader has not finished undoing, the slot still holds old files.
+        return trial.get("step") == "undo" or _tidy()
+    why = _lacking(appliance, trial["meters"])
+    if not trial["boots"]:
+        trial["step"], trial["why"] = "undone", "its main.py does not call the loader; deploy again"
+    elif not why and ran_ms >= _SETTLE_MS:
+        _load_updater()
+        trial["step"] = "kept"
+    else:
+        if why and ran_ms >= trial["seconds"] * 1000:
+            give_up(why, restart)
+        return False
+    save_trial(trial)
+    announce(appliance, root)
+    return False
 
 
 def give_up(why: str, restart: "Callable[[], None]") -> None:
@@ -123,6 +88,28 @@ def try_settings(settings: "Settings", seconds: int = 120) -> None:
     begin_trial(last_sequence() + 1, seconds, 0)
 
 
+def _lacking(appliance: "Appliance", meters: int) -> str | None:
+    agent: Any = appliance.agent
+    if not agent.connection():
+        return _why_offline(appliance)
+    if agent.backlog() is None and load(FILE).get("hub", True):
+        return "it reached its broker, but no hub answered"
+    if meters_heard(appliance) < min(meters, len(appliance.channels)):
+        return "a meter that worked before gave no values"
+    return None
+
+
+def _tidy() -> bool:
+    try:
+        for count, _ in enumerate(remove(SLOT)):
+            if count >= _REMOVALS:
+                return False
+        os.rename(TRIAL, UPDATED)
+    except OSError:
+        return False
+    return True
+
+
 def _why_offline(appliance: "Appliance") -> str:
     link = appliance.link
     if not appliance.network:
@@ -138,12 +125,14 @@ def _why_offline(appliance: "Appliance") -> str:
 def _load_updater() -> None:
     """A version that could not take another update must not be kept. One at a time, for heap."""
     make_room()
-    from .receiver import Receiver
+    from .receiver import receive
 
-    del Receiver
+    del receive
     make_room()
-    from .suit import check_manifest
+    from .suit import authenticate
 
-    del check_manifest
+    del authenticate
     make_room()
-    from .staging import Staging  # noqa: F401
+    from .staging import Staging
+
+    del Staging

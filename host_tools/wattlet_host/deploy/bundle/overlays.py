@@ -22,7 +22,8 @@ Definition = ast.FunctionDef | ast.ClassDef
 @dataclass(frozen=True)
 class Overlay:
     module: str
-    keep: str  # loading it drops the other transient modules, but not those whose names start so
+    # Loading it drops the other transient modules, but not those whose names start so.
+    keep: str | tuple[str, ...]
     functions: dict[str, str]  # by file
 
 
@@ -47,7 +48,7 @@ OVERLAYS = (
     ),
     Overlay(
         "wattlet.delivery",
-        keep="wattlet.constructors",
+        keep=("wattlet.constructors", "wattlet.appliance.update"),
         functions={
             "cbor": "decode _Decoder _simple",
             "descriptors": "layout",

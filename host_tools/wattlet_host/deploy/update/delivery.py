@@ -14,10 +14,11 @@ from ..provision import Settings
 from .channel import Channel, RefusedError, SilentError, printable
 from .package import Package
 
-_PIECE_BYTES = 960  # with its seal, a message stays under wire.MAX_DOWNLINK
+PIECE_BYTES = 960  # with its seal, a message stays under wire.MAX_DOWNLINK
 _MOST_SETTINGS_BYTES = 16_384
 _ANSWER_S = 15
 _ATTEMPTS = 5  # at one transfer, each of which goes on from the last
+_BUSY_S = 900  # for which a device may have no room for it, as during a long backfill
 _PAUSE_S = 0.5
 _PROGRESS_S = 3
 # After its trial: for the loader's own limit, the restart, and finding its old broker again.
@@ -66,9 +67,9 @@ def send(channel: Channel, package: Package, wait_s: float, tell: Tell) -> None:
         else:
             channel.find(wait_s)
         with suppress(SilentError):
-            taken = attempt and _describe(channel)["sequence"] == package.sequence
-            if taken or _transfer(channel, package, tell):
-                return
+            if not attempt or _describe(channel)["sequence"] != package.sequence:
+                _transfer(channel, package, tell)
+            return
     raise SilentError("the transfer was cut off again and again")
 
 
@@ -84,24 +85,32 @@ def follow(channel: Channel, sequence: int, trial_s: int) -> None:
         raise RolledBackError(printable(update["why"]))
 
 
-def _transfer(channel: Channel, package: Package, tell: Tell) -> bool:
-    """False if the device has forgotten the transfer, as after a power cut."""
-    answer = channel.ask_json([receiver.OFFER, package.envelope], _ANSWER_S)
+def _transfer(channel: Channel, package: Package, tell: Tell) -> None:
+    """A device forgets the transfer at a restart, and when other work needs its heap."""
+    deadline = time.monotonic() + _BUSY_S
     total, told_at = 0, time.monotonic()
-    while answer["state"] == "working":
+    answer = channel.ask_json([receiver.OFFER, package.envelope], _ANSWER_S)
+    while answer["state"] != "restarting":
         request: list[Any] = [receiver.PROCEED]
-        if answer["wanted"]:
+        if answer["state"] == "idle":
+            if _describe(channel)["sequence"] == package.sequence:
+                return  # it has restarted already
+            if time.monotonic() > deadline:
+                raise RefusedError("it is too busy; try again once it has sent its backlog")
+            time.sleep(_PAUSE_S)
+            request = [receiver.OFFER, package.envelope]
+        elif answer["wanted"]:
             name, at = answer["wanted"]
-            request = [receiver.PIECE, name, at, package.parts[name][at : at + _PIECE_BYTES]]
+            request = [receiver.PIECE, name, at, package.parts[name][at : at + PIECE_BYTES]]
+            deadline = time.monotonic() + _BUSY_S
             files, left = answer["progress"]
             if files and not total:
                 total, told_at = left, time.monotonic()
                 tell(f"sending {files} files, {left / 1000:.1f} kB")
-            elif total and time.monotonic() - told_at >= _PROGRESS_S:
+            elif files and time.monotonic() - told_at >= _PROGRESS_S:
                 told_at = time.monotonic()
                 tell(f"{max(0, 100 - 100 * left // total)}%")
         answer = channel.ask_json(request, _ANSWER_S)
-    return bool(answer["state"] == "restarting")
 
 
 def _describe(channel: Channel) -> dict[str, Any]:
