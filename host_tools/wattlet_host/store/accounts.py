@@ -21,7 +21,7 @@ from .devices import Devices
 from .settings import Settings
 
 Kind = Literal["device", "client", "hub"]
-Action = Literal["read", "switch"]
+Action = Literal["read", "switch", "update"]
 EVERY_DEVICE = "*"
 _ITERATIONS = 101
 _CHANGED = "accounts.changed"

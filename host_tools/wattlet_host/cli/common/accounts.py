@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import click
 
@@ -10,9 +10,10 @@ from . import options
 
 if TYPE_CHECKING:
     from ...store import Store
+    from ...store.accounts import Action
 
 
-_action = click.argument("action", type=click.Choice(["read", "switch"]))
+_action = click.argument("action", type=click.Choice(["read", "switch", "update"]))
 
 
 @click.command()
@@ -41,7 +42,7 @@ def revoke(store: "Store", name: str) -> None:
 @_action
 @click.argument("target")
 @options.with_store()
-def grant(store: "Store", name: str, action: Literal["read", "switch"], target: str) -> None:
+def grant(store: "Store", name: str, action: "Action", target: str) -> None:
     """Allow it to read or to switch TARGET.
 
     TARGET is a device, or '*' for every device. To read, it may also be _facility or _provider.
@@ -55,7 +56,7 @@ def grant(store: "Store", name: str, action: Literal["read", "switch"], target: 
 @_action
 @click.argument("target")
 @options.with_store()
-def ungrant(store: "Store", name: str, action: Literal["read", "switch"], target: str) -> None:
+def ungrant(store: "Store", name: str, action: "Action", target: str) -> None:
     """Take a grant back."""
     with changing_accounts(store, name):
         store.accounts.ungrant(name, action, target)
