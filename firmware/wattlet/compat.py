@@ -46,7 +46,7 @@ def transient(module: str) -> None:
         _transient.append(module)
 
 
-def make_room(keep: "str | tuple[str, ...]" = "-") -> None:
+def make_room(keep: str = "-") -> None:
     """Before work that needs heap: drop the transient modules, but for those in package `keep`."""
     for module in _transient:
         if module in sys.modules and not module.startswith(keep):

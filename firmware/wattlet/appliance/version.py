@@ -4,7 +4,6 @@ import json
 
 from .. import __version__
 from ..compat import const, transient
-from .crash import last_crash
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -37,6 +36,8 @@ def last_update() -> "dict[str, Any]":
 
 def announce(appliance: "Appliance", root: str, refusal: str | None = None) -> None:
     """`root` starts the device's topics. A refusal is told once, and is not retained."""
+    from .crash import last_crash
+
     report = {
         "version": __version__,
         "firmware": read_json(RECORD).get("firmware"),

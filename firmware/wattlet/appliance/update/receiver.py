@@ -8,7 +8,7 @@ The rules:
   could not be unsealed, are not sealed.
 - Whatever goes wrong is a refusal, which the hub is told of too. It never stops the agent.
 - The work under way is held by this module alone. So it leaves the heap whenever the forecaster or
-  a backlog needs the room. The host is then told "idle", and offers the update again.
+  the uplink needs the room. The host is then told "idle", and offers the update again.
 """
 
 import json

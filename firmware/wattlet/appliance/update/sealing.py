@@ -18,35 +18,34 @@ _HALF = const(32)
 
 
 def seal(secret: bytes, context: bytes, plain: bytes) -> bytes:
-    message = bytearray(os.urandom(NONCE_BYTES) + plain)
-    _cipher(secret, message)
-    message.extend(_tag(secret, context, message))
-    return bytes(message)
+    nonce = os.urandom(NONCE_BYTES)
+    message = nonce + _cipher(secret, nonce, plain)
+    return message + _tag(secret, context, message)
 
 
 def unseal(secret: bytes, context: bytes, sealed: bytes) -> bytes | None:
     """None unless it was sealed with this secret and context, and has not been changed."""
-    message = bytearray(memoryview(sealed)[:-TAG_BYTES])
+    message = memoryview(sealed)[:-TAG_BYTES]
     # Digests are compared, so that the time taken says nothing of the right tag.
     if fingerprint(_tag(secret, context, message)) != fingerprint(sealed[-TAG_BYTES:]):
         return None
-    _cipher(secret, message)
-    return bytes(memoryview(message)[NONCE_BYTES:])
+    return bytes(_cipher(secret, sealed[:NONCE_BYTES], message[NONCE_BYTES:]))
 
 
 def fingerprint(secret: bytes) -> bytes:
     return sha256(secret).digest()
 
 
-def _cipher(secret: bytes, message: bytearray) -> None:
-    nonce = bytes(message[:NONCE_BYTES])
-    for at in range(NONCE_BYTES, len(message), _HALF):
+def _cipher(secret: bytes, nonce: bytes, data: "bytes | memoryview") -> bytearray:
+    result = bytearray(data)
+    for at in range(0, len(result), _HALF):
         stream = sha256(secret[:_HALF] + (at // _HALF + 1).to_bytes(4, "big") + nonce).digest()
-        for index in range(min(_HALF, len(message) - at)):
-            message[at + index] ^= stream[index]
+        for index in range(min(_HALF, len(result) - at)):
+            result[at + index] ^= stream[index]
+    return result
 
 
-def _tag(secret: bytes, context: bytes, message: bytearray) -> bytes:
+def _tag(secret: bytes, context: bytes, message: "bytes | memoryview") -> bytes:
     key = secret[_HALF:] + bytes(_HALF)
     inner = sha256(bytes(byte ^ 0x36 for byte in key) + context)
     inner.update(message)

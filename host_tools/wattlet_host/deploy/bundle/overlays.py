@@ -22,8 +22,7 @@ Definition = ast.FunctionDef | ast.ClassDef
 @dataclass(frozen=True)
 class Overlay:
     module: str
-    # Loading it drops the other transient modules, but not those whose names start so.
-    keep: str | tuple[str, ...]
+    keep: str  # loading it drops the other transient modules, but not those whose names start so
     functions: dict[str, str]  # by file
 
 
@@ -46,11 +45,12 @@ OVERLAYS = (
             "wire": "check_device_id",
         },
     ),
+    # Apart from the next, since an update needs this too and has no room for that.
+    Overlay("wattlet.decoding", keep="wattlet", functions={"cbor": "decode _Decoder _simple"}),
     Overlay(
         "wattlet.delivery",
-        keep=("wattlet.constructors", "wattlet.appliance.update"),
+        keep="wattlet.constructors",
         functions={
-            "cbor": "decode _Decoder _simple",
             "descriptors": "layout",
             "journal": "Journal.read _unpack",
             "ports/umqtt_link": "Link.connect",

@@ -14,7 +14,7 @@ from ..provision import Settings
 from .channel import Channel, RefusedError, SilentError, printable
 from .package import Package
 
-PIECE_BYTES = 960  # with its seal, a message stays under wire.MAX_DOWNLINK
+PIECE_BYTES = 512  # a device holds three copies of it for a moment
 _MOST_SETTINGS_BYTES = 16_384
 _ANSWER_S = 15
 _ATTEMPTS = 5  # at one transfer, each of which goes on from the last
