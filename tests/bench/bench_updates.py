@@ -122,7 +122,7 @@ def least_heap(name, every_option, target):
         rig.prepare()
         failed = roomy = rig.update(ROOMY_KIB)
         assert not roomy.failure, f"{name}: {roomy.failure}\n{roomy.printed}"
-        kib = roomy.held // 1024 + 8
+        kib = roomy.held // 1024 + 10  # the update's code alone takes more
         while (run := rig.update(kib + roomy.share / 1024)).failure:
             assert kib < ROOMY_KIB, f"{name}: {run.failure}\n{run.printed}"
             failed, kib = run, kib + 1

@@ -119,7 +119,7 @@ def update(
 def _every_device(deployed: list[str], store: "Store | None") -> list[str]:
     if not store:
         return deployed
-    reporting = {name for name, version in store.versions.all().items() if version.firmware}
+    reporting = {name for name, version in store.versions.all().items() if version.build}
     return sorted({*deployed, *reporting} - store.accounts.revoked())
 
 

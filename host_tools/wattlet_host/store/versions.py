@@ -37,9 +37,9 @@ class Crash:
 @dataclass(frozen=True, slots=True)
 class Version:
     version: str
-    firmware: str | None  # names the exact files
-    update: Update | None  # the last one
-    crash: Crash | None
+    build: str | None  # names the exact files
+    last_update: Update | None
+    last_crash: Crash | None
 
 
 class Versions:

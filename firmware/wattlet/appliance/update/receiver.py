@@ -12,16 +12,13 @@ The rules:
 """
 
 import json
-import sys
 from binascii import unhexlify
 
 from ...cbor import decode
 from ...compat import const, make_room, transient
-from ...flash import FORMAT
 from ...timekeeper import TICKS_MASK
-from ..version import RECORD, TRIAL, announce, last_update, read_json
+from ..version import RECORD, announce, read_json
 from .sealing import NONCE_BYTES, fingerprint, seal, unseal
-from .slot import SLOT, begin_trial, last_sequence, meters_heard, remove, size_of
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -45,10 +42,8 @@ SEALED = const(0)
 GREETING = const(1)
 REFUSAL = const(2)
 
-SETTINGS_BYTES = const(512)
 _SLICE_MS = const(80)
 _SLICE_STEPS = const(100)
-_ENOSPC = const(28)
 
 
 class _Transfer:
@@ -72,14 +67,17 @@ class _Transfer:
                 return
 
     def _run(self, appliance: "Appliance", device: str, envelope: bytes) -> "Work":
-        if size_of(TRIAL) is not None:
-            raise ValueError("another update is still on trial")
-        sequence, size, digest, seconds = yield from _check(envelope, device)
+        """Each step is a function that loads its own code, so that the steps take turns in heap."""
+        manifest = yield from _verify(*_open(envelope))
+        sequence, size, digest, seconds = _check(manifest, device)
+        del envelope, manifest
         make_room(__name__)
         from .staging import Staging
 
         self.staging = Staging()
         yield from self.staging.run(size, digest)
+        from .state import begin_trial, meters_heard
+
         begin_trial(sequence, seconds, meters_heard(appliance))
 
 
@@ -116,20 +114,16 @@ def _obey(appliance: "Appliance", root: str, request: bytes) -> bytes:
     global _transfer
     try:
         asked = decode(request)
-        if asked[0] == READ_SETTINGS:
-            with open("wattlet.json", "rb") as file:
-                file.seek(asked[1])
-                return file.read(SETTINGS_BYTES)
+        if asked[0] in (DESCRIBE, READ_SETTINGS):
+            from .state import describe, read_settings
+
+            return describe() if asked[0] == DESCRIBE else read_settings(asked[1])
         if asked[0] == OFFER:
             _transfer = _Transfer(appliance, root.split("/")[-2], asked[1])
-        answer = _describe() if asked[0] == DESCRIBE else _proceed(_transfer, asked)
+        answer = _proceed(_transfer, asked)
     except Exception as error:
         _transfer = None
         why = str(error) if isinstance(error, ValueError) else "it failed: " + repr(error)
-        if isinstance(error, OSError) and error.args[0] == _ENOSPC:
-            why = "too little flash: it is full"
-            for _ in remove(SLOT):
-                pass  # the journal needs the room now
         announce(appliance, root, why)
         answer = {"refusal": why}
     return json.dumps(answer).encode()
@@ -150,26 +144,32 @@ def _proceed(transfer: _Transfer | None, asked: "list[Any]") -> "dict[str, Any]"
     }
 
 
-def _check(envelope: bytes, device: str) -> "Work":
-    """A function of its own, so that the verifier's code can leave the heap afterwards."""
+def _open(envelope: bytes) -> tuple[bytes, bytes, bytes]:
     make_room(__name__)
-    from .suit import authenticate, check_manifest
+    from .suit import open_envelope
 
-    keys = [unhexlify(key) for key in read_json(RECORD)["keys"]]
-    manifest = yield from authenticate(envelope, keys)
-    return check_manifest(manifest, read_json(RECORD)["board"], device, last_sequence())
+    return open_envelope(envelope)
 
 
-def _describe() -> "dict[str, Any]":
-    implementation: Any = sys.implementation
-    facts = read_json(RECORD)
-    del facts["secret"]
-    facts["sequence"] = last_sequence()
-    facts["update"] = last_update()
-    facts["busy"] = size_of(TRIAL) is not None
-    facts["frozen"] = not __file__.startswith("/lib/")
-    facts["stored_format"] = FORMAT
-    facts["mpy"] = getattr(implementation, "_mpy", 0) & 0xFF
-    facts["machine"] = getattr(implementation, "_machine", "")
-    facts["micropython"] = implementation.version[:3]
-    return facts
+def _verify(manifest: bytes, digest: bytes, signature: bytes) -> "Work":
+    make_room(__name__)
+    from .p256 import verify
+
+    for key in read_json(RECORD)["keys"]:
+        if (yield from verify(unhexlify(key), digest, signature)):
+            return manifest
+    raise ValueError("it is not signed by a key that this device trusts")
+
+
+def _check(manifest: bytes, device: str) -> tuple[int, int, bytes, int]:
+    make_room(__name__)
+    from .state import is_under_way, last_sequence
+
+    if is_under_way():
+        raise ValueError("another update is still on trial")
+    last = last_sequence()
+    del is_under_way, last_sequence
+    make_room(__name__)
+    from .suit import check_manifest
+
+    return check_manifest(manifest, read_json(RECORD)["board"], device, last)

@@ -1,20 +1,15 @@
 """The second slot: a folder that holds an update's files before the swap, and the old ones after.
 
-The loader does the swap, by the slot's `plan`, at the next start after `begin_trial`.
+The loader does the swap, by the slot's `plan`, at the next start after `state.begin_trial`.
 """
 
-import json
 import os
 
 from ...compat import const, transient
-from ..version import FILES_FORMAT, RECORD, TRIAL, last_update, read_json
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
-    from typing import Any
-
-    from ..device import Appliance
 
 transient(__name__)
 
@@ -50,27 +45,3 @@ def remove(path: str, keep: "Callable[[str], bool] | None" = None) -> "Iterator[
     elif found is not None:
         os.remove(path)
     yield
-
-
-def last_sequence() -> int:
-    """The highest number that has been tried, so that a failed update cannot be replayed either."""
-    return int(max(read_json(RECORD).get("sequence", 0), last_update().get("sequence", 0)))
-
-
-def meters_heard(appliance: "Appliance") -> int:
-    agent: Any = appliance.agent
-    return sum(agent.demand(index) is not None for index in range(len(appliance.channels)))
-
-
-def begin_trial(sequence: int, seconds: int, meters: int) -> None:
-    """`meters` is how many of them must give values, for the update to be kept."""
-    trial = {"format": FILES_FORMAT, "step": "trial", "boots": 0}
-    trial.update({"sequence": sequence, "seconds": seconds, "meters": meters})
-    save_trial(trial)
-
-
-def save_trial(trial: "dict[str, Any]") -> None:
-    draft = SLOT + "/draft"
-    with open(draft, "w") as file:
-        file.write(json.dumps(trial))
-    os.rename(draft, TRIAL)

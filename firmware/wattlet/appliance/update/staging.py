@@ -36,6 +36,7 @@ INDEX = "index"
 _ROOTS = ("lib", "app", "wattlet.json", "wattlet-update.json")  # all that an update may change
 _BLOCK = const(4_096)
 _SPARE_BLOCKS = const(12)  # for the journal, the plan and littlefs's own folders
+_ENOSPC = const(28)
 _READ_BYTES = const(512)
 
 
@@ -47,6 +48,16 @@ class Staging:
 
     def run(self, size: int, digest: bytes) -> "Work":
         """`size` and `digest` are the index's. Raises ValueError, with a sentence, or OSError."""
+        try:
+            yield from self._fill(size, digest)
+        except OSError as error:
+            if error.args[0] != _ENOSPC:
+                raise
+            for _ in remove(SLOT):
+                pass  # at once, because the journal needs the room
+            raise ValueError("too little flash: it is full") from None
+
+    def _fill(self, size: int, digest: bytes) -> "Work":
         make_slot()
         yield from self._fetch(INDEX, size, digest)
         self.left = 0

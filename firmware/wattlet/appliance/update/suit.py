@@ -9,11 +9,9 @@ from hashlib import sha256
 
 from ...cbor import Encoder, decode
 from ...compat import const, transient
-from .p256 import verify
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Generator, Sequence
     from typing import Any
 
 transient(__name__)
@@ -64,8 +62,8 @@ def identifier(kind: str, name: str) -> bytes:
     return bytes(uuid)
 
 
-def authenticate(envelope: bytes, keys: "Sequence[bytes]") -> "Generator[None, None, bytes]":
-    """The manifest, if one of the public `keys` signed it. Otherwise ValueError."""
+def open_envelope(envelope: bytes) -> tuple[bytes, bytes, bytes]:
+    """Its manifest, the digest that was signed, and the signature. Otherwise ValueError."""
     try:
         parts = decode(envelope)
         wrapper, manifest = _decode(parts[AUTHENTICATION]), parts[MANIFEST]
@@ -84,10 +82,7 @@ def authenticate(envelope: bytes, keys: "Sequence[bytes]") -> "Generator[None, N
         raise ValueError("it is not a signed SUIT envelope")
     if not whole:
         raise ValueError("its manifest was changed after it was signed")
-    for key in keys:
-        if (yield from verify(key, signed, signature)):
-            return bytes(manifest)
-    raise ValueError("it is not signed by a key that this device trusts")
+    return manifest, signed, signature
 
 
 def check_manifest(

@@ -12,17 +12,8 @@ from ...compat import const, make_room, transient
 from ...ports.settings import FILE, load
 from ..errors import is_out_of_memory, is_refusal
 from ..version import TRIAL, UPDATED, announce, read_json
-from .slot import (
-    PLAN,
-    SLOT,
-    begin_trial,
-    last_sequence,
-    make_slot,
-    meters_heard,
-    remove,
-    save_trial,
-    size_of,
-)
+from .slot import PLAN, SLOT, make_slot, remove, size_of
+from .state import begin_trial, last_sequence, meters_heard, save_trial
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -129,9 +120,10 @@ def _load_updater() -> None:
 
     del receive
     make_room()
-    from .suit import authenticate
+    from .p256 import verify
+    from .suit import open_envelope
 
-    del authenticate
+    del verify, open_envelope
     make_room()
     from .staging import Staging
 

@@ -43,7 +43,7 @@ def revoke(store: "Store", name: str) -> None:
 @click.argument("target")
 @options.with_store()
 def grant(store: "Store", name: str, action: "Action", target: str) -> None:
-    """Allow it to read or to switch TARGET.
+    """Allow it to read, to switch or to update TARGET.
 
     TARGET is a device, or '*' for every device. To read, it may also be _facility or _provider.
     """

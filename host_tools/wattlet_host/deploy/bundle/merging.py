@@ -29,7 +29,6 @@ _GROUPS = {
     "appliance/relay": "appliance/retention appliance/cutoff appliance/button appliance/led",
     "appliance/requests": "appliance/remote",
     "appliance/update/receiver": "appliance/update/sealing",
-    "appliance/update/suit": "appliance/update/p256",
     "appliance/wiring": "appliance/gains appliance/restoring appliance/esp32/pins drivers/chips",
 }
 GROUPS: Groups = {

@@ -113,7 +113,10 @@ class Change:
                 "its firmware and this one store readings differently, so it could not roll back;"
                 " use `wattlet deploy`"
             )
-        if any(n.endswith(".mpy") and data[1] != facts["mpy"] for n, data in self._files.items()):
+        if any(
+            n.endswith(".mpy") and data[1] != facts["mpy_version"]
+            for n, data in self._files.items()
+        ):
             version = ".".join(map(str, facts["micropython"][:2]))
             raise WattletError(f"it needs other bytecode: pip install 'mpy-cross=={version}.*'")
         if self._board.soc == socs.LINUX:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from wattlet.appliance.update import receiver
+from wattlet.appliance.update.state import SETTINGS_BYTES
 
 from ...errors import WattletError
 from ..provision import Settings
@@ -33,7 +34,7 @@ class RolledBackError(WattletError):
 
 @dataclass(frozen=True)
 class State:
-    facts: dict[str, Any]  # see `_describe` in the firmware's receiver.py
+    facts: dict[str, Any]  # see `describe` in the firmware's update/state.py
     settings: Settings
 
 
@@ -41,16 +42,16 @@ def read_state(channel: Channel, wait_s: float, tell: Tell) -> State:
     """If an earlier update is still under way, this waits for its end."""
     channel.find(wait_s)
     facts = _describe(channel)
-    if facts["busy"]:
+    if facts["under_way"]:
         earlier = facts["update"]
         if earlier.get("step") == "trial":
             tell("an earlier update is still on trial")
-        facts = _await(channel, lambda now: not now["busy"], earlier.get("seconds", 0))
+        facts = _await(channel, lambda now: not now["under_way"], earlier.get("seconds", 0))
     text = b""
     while len(text) < _MOST_SETTINGS_BYTES:
         piece = channel.ask([receiver.READ_SETTINGS, len(text)], _ANSWER_S)
         text += piece
-        if len(piece) < receiver.SETTINGS_BYTES:
+        if len(piece) < SETTINGS_BYTES:
             break
     try:
         return State(facts, json.loads(text))

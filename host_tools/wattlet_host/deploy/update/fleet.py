@@ -129,7 +129,7 @@ class Fleet:
         deadline = time.monotonic() + _HUB_S
         while self.store and time.monotonic() < deadline:
             version = self.store.versions.get(device)
-            if not version or (version.update and version.update.sequence == sequence):
+            if not version or (version.last_update and version.last_update.sequence == sequence):
                 return
             time.sleep(0.05)
 

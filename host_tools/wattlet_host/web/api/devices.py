@@ -9,6 +9,7 @@ from ...facility import stored_config
 from ...facility.config.tree import Tree
 from ...store import devices as stored
 from ...store.devices import State
+from ...store.versions import Version
 from ...store.readings import END_OF_TIME
 from .. import fleet
 from ..access import AnyRole, operator, owner
@@ -30,6 +31,9 @@ class Device(BaseModel):
     seen: float | None
     interval_s: int | None
     health: dict[str, int] = Field(description="As it last reported, such as `backlog`.")
+    firmware: Version | None = Field(
+        description="Its version, last update and last crash. Null until it has said."
+    )
 
 
 class ChangedDevice(Device):
@@ -89,13 +93,14 @@ def list_devices(
 ) -> Devices:
     """Devices, in order of name."""
     now, tree = site.hub.clock(), site.recent.view().tree
+    versions = site.hub.store.versions.all()
     found = [
         device
         for device in fleet.matching(site.hub.store.devices.all(), q)
         if device.name > after and state in (None, device.state(now))
     ]
     return Devices(
-        devices=[_device(device, tree, now) for device in found[:limit]],
+        devices=[_device(each, versions.get(each.name), tree, now) for each in found[:limit]],
         next=next_page(request, after=found[limit - 1].name) if len(found) > limit else None,
     )
 
@@ -110,7 +115,8 @@ def add_device(site: ThisSite, viewer: AnyRole, new: NewDevice) -> Credentials:
 @router.get("/devices/{name}")
 def get_device(site: ThisSite, name: str) -> Device:
     """One device."""
-    return _device(site.hub.store.devices.get(name), site.recent.view().tree, site.hub.clock())
+    store, tree = site.hub.store, site.recent.view().tree
+    return _device(store.devices.get(name), store.versions.get(name), tree, site.hub.clock())
 
 
 @router.patch("/devices/{name}", dependencies=_OWNER)
@@ -161,7 +167,7 @@ def events(
     return Events(events=rows, next=following)
 
 
-def _device(device: stored.Device, tree: Tree, now: float) -> Device:
+def _device(device: stored.Device, version: Version | None, tree: Tree, now: float) -> Device:
     return Device(
         name=device.name,
         label=device.label,
@@ -171,4 +177,5 @@ def _device(device: stored.Device, tree: Tree, now: float) -> Device:
         seen=device.seen,
         interval_s=device.interval_s,
         health=device.health,
+        firmware=version,
     )

@@ -136,6 +136,7 @@ def _records(site: Site, name: str, now: int) -> dict[str, Any]:
     return {
         "events": [event for event in latest if event.code not in POWER_QUALITY][:_EVENTS],
         "losses": events.losses(name),
+        "firmware": site.hub.store.versions.get(name),
         "supply": {
             meter: power_quality(e for e in week if (e.meter or "") == meter) for meter in meters
         },
