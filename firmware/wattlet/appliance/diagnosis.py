@@ -38,7 +38,7 @@ def diagnose(appliance: "Appliance") -> "dict[str, Any]":
     if thermistor:
         facts["thermistor"] = {"celsius": thermistor.celsius(), "broken": thermistor.broken}
     if agent:
-        error = appliance.link.error
+        error = appliance.link and appliance.link.error
         facts["time"] = agent.time()
         facts["broker"] = {
             "connected": bool(agent.connection()),

@@ -8,7 +8,7 @@ messages of their own; see update/receiver.py.
 import json
 import sys
 
-from ..compat import const, make_room
+from ..compat import collect_often, const, make_room
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -69,11 +69,14 @@ class Requests:
             announce(self._appliance, self._root)
         message, self._message = self._message, None
         if message:
+            threshold = collect_often(-1)
             if "wattlet.appliance.update.receiver" not in sys.modules:
                 make_room()
+                collect_often(1024)
             from .update.receiver import receive
 
             receive(self._appliance, self._root, self._restart, message)
+            collect_often(threshold)
         if self.trial_ms is not None:
             self.trial_ms += ms
             if self.trial_ms % _TRIAL_TURN_MS < ms:

@@ -15,7 +15,6 @@ from .common.deploying import deploy_options, tell
 
 if TYPE_CHECKING:
     from ..deploy.update.fleet import Outcome
-    from ..store import Store
 
 
 @click.command()
@@ -108,19 +107,12 @@ def update(
         open_store(db or data, create=False) if has_hub else nullcontext() as store,
         Routes(data, store, route) as routes,
     ):
-        names = list(dict.fromkeys(devices)) or _every_device(routes.names(), store)
+        names = list(dict.fromkeys(devices)) or routes.fleet()
         if not names:
             raise WattletError(f"no device has been deployed from {data}")
         if rotate_key:
             tell(f"made {keys.rotate()}; keep the older keys until every device is updated")
         _report(Fleet(order, keys.all(), routes, store, tell).update(names))
-
-
-def _every_device(deployed: list[str], store: "Store | None") -> list[str]:
-    if not store:
-        return deployed
-    reporting = {name for name, version in store.versions.all().items() if version.build}
-    return sorted({*deployed, *reporting} - store.accounts.revoked())
 
 
 def _report(outcomes: Iterable["Outcome"]) -> None:

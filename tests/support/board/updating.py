@@ -4,10 +4,11 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-from tests.support import micropython
+from tests.support import micropython, needs
 from tests.support.board.emulated import Board
 from tests.support.servers import wait_for
 from wattlet_host.deploy import bundle, layout, provision
+from wattlet_host.deploy.update import channel, delivery
 from wattlet_host.deploy.update.keys import Keys
 from wattlet_host.deploy.update.routes import Routes
 from wattlet_host.micropython import compile_package
@@ -71,7 +72,7 @@ def read_flash(path):
 def install(folder, data, store, port, name="plug", board="athom-plug-v3", *changes, **options):
     """Leave a flash in `folder`, and in `data` all that a deploy from there would."""
     extra, kilobytes = options.pop("extra", {}), options.pop("kilobytes", image.STOCK_KB)
-    usual = {"broker": f"mqtt://127.0.0.1:{port}", "tz": "UTC", "interval": 60, "ntp": ""}
+    usual = {"broker": f"mqtt://127.0.0.1:{port}", "tz": "UTC", "interval": 300}
     wishes = provision.Wishes(
         board, ("relay.power_on=on", *changes), name, wifi=WIFI[0], **usual | options
     )
@@ -109,3 +110,44 @@ def other_firmware(monkeypatch, changes):
     """Make `update` send a build with these files changed, added or, for None, left out."""
     files = {name: data for name, data in (bundle.compiled() | changes).items() if data is not None}
     monkeypatch.setattr(layout, "firmware_files", lambda: {f"lib/{n}": d for n, d in files.items()})
+
+
+def write_app(folder, source, **others):
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, text in ({"__init__": source} | others).items():
+        path = folder / (name.replace("___", "/") + ".py")
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(text)
+    return folder
+
+
+def be_quick(monkeypatch):
+    """Emulated time runs fast, so the host need not wait as long as it would for a board."""
+    monkeypatch.setattr(channel, "_GREET_S", 0.3)
+    monkeypatch.setattr(channel, "_REPEAT_S", 0.6)
+    monkeypatch.setattr(delivery, "_PAUSE_S", 0.1)
+
+
+def programs(files):
+    """Of a board's files, those that an update may change or must leave."""
+    passing = ("wattlet-data/", "wattlet-slot/", "wattlet-updated.json", "wattlet-trial.json")
+    return {name: data for name, data in files.items() if not name.startswith(passing)}
+
+
+def wait_until_tidy(board):
+    """An update is over once the slot has been emptied, a few seconds after its trial."""
+    until = board.world["ms"] + 8_000
+    wait_for(lambda: board.world["ms"] > until)
+
+
+def verdicts(cases, bits=32):
+    """What the firmware makes of each `(kind, bytes, ...)`; see scripts/update_checks.py."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "cases")
+        lines = (" ".join([kind, *(each.hex() for each in rest)]) for kind, *rest in cases)
+        path.write_text("".join(line + "\n" for line in lines))
+        script = needs.ROOT / "tests/firmware/scripts/update_checks.py"
+        found = micropython.run(script, path, bits=bits, heap="96k").splitlines()
+    found = [line for line in found if not line.startswith("Warning: Comparison between")]
+    assert len(found) == len(cases)
+    return found

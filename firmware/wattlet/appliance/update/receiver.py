@@ -15,7 +15,7 @@ import json
 from binascii import unhexlify
 
 from ...cbor import decode
-from ...compat import const, make_room, transient
+from ...compat import collect_often, const, make_room, transient
 from ...timekeeper import TICKS_MASK
 from ..version import RECORD, announce, read_json
 from .sealing import NONCE_BYTES, fingerprint, seal, unseal
@@ -71,7 +71,7 @@ class _Transfer:
         manifest = yield from _verify(*_open(envelope))
         sequence, size, digest, seconds = _check(manifest, device)
         del envelope, manifest
-        make_room(__name__)
+        _make_room()
         from .staging import Staging
 
         self.staging = Staging()
@@ -121,6 +121,8 @@ def _obey(appliance: "Appliance", root: str, request: bytes) -> bytes:
         if asked[0] == OFFER:
             _transfer = _Transfer(appliance, root.split("/")[-2], asked[1])
         answer = _proceed(_transfer, asked)
+    except MemoryError:
+        _transfer, answer = None, {"state": "no memory"}
     except Exception as error:
         _transfer = None
         why = str(error) if isinstance(error, ValueError) else "it failed: " + repr(error)
@@ -145,14 +147,14 @@ def _proceed(transfer: _Transfer | None, asked: "list[Any]") -> "dict[str, Any]"
 
 
 def _open(envelope: bytes) -> tuple[bytes, bytes, bytes]:
-    make_room(__name__)
+    _make_room()
     from .suit import open_envelope
 
     return open_envelope(envelope)
 
 
 def _verify(manifest: bytes, digest: bytes, signature: bytes) -> "Work":
-    make_room(__name__)
+    _make_room()
     from .p256 import verify
 
     for key in read_json(RECORD)["keys"]:
@@ -162,14 +164,19 @@ def _verify(manifest: bytes, digest: bytes, signature: bytes) -> "Work":
 
 
 def _check(manifest: bytes, device: str) -> tuple[int, int, bytes, int]:
-    make_room(__name__)
+    _make_room()
     from .state import is_under_way, last_sequence
 
     if is_under_way():
         raise ValueError("another update is still on trial")
     last = last_sequence()
     del is_under_way, last_sequence
-    make_room(__name__)
+    _make_room()
     from .suit import check_manifest
 
     return check_manifest(manifest, read_json(RECORD)["board"], device, last)
+
+
+def _make_room() -> None:
+    make_room(__name__)
+    collect_often(1024)  # until this message has been answered; requests.py sets it back

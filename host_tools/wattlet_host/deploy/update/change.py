@@ -41,6 +41,7 @@ class Change:
     def __init__(self, device: str, state: State, order: Order, key: Key) -> None:
         self.device = device
         self.before, self._facts = state.settings, state.facts
+        self._has_own_secret = state.has_own_secret
         self._order = order
         self._key = key
         self._board, self.settings = provision.compose(
@@ -63,6 +64,7 @@ class Change:
             self.settings | {"deployed": 0} != self.before | {"deployed": 0}
             or any(self._facts[part] != each for part, each in self._ids.items())
             or self._facts["keys"] != [self._key.public.hex()]
+            or not self._has_own_secret
         )
 
     def enrol(self, store: Store) -> bool:

@@ -60,6 +60,7 @@ class Channel:
 
     def __init__(self, routes: Routes, keys: list[Key], *names: str) -> None:
         self.key = keys[0]
+        self.has_own_secret = False
         self._routes = routes
         self._keys = keys
         self._ways = [route for name in dict.fromkeys(names) for route in routes.to(name)]
@@ -115,13 +116,18 @@ class Channel:
         return answer
 
     def _choose_secret(self, answer: bytes) -> None:
-        """If none fits, the newest is used: the device then refuses it, and tells the hub."""
+        """A device that was set up from a phone has the factory's secret, or its former name's.
+
+        If none fits, the newest is used: the device then refuses it, and tells the hub.
+        """
         device = self._route.device
         self.key, self._secret = self._keys[0], self._keys[0].secret(device)
-        for key in self._keys:
-            for secret in (key.secret(device), key.secret(None)):
-                if answer == bytes([GREETING]) + hashlib.sha256(secret).digest():
-                    self.key, self._secret = key, secret
+        for name in (device, None, *self._routes.names()):
+            for key in self._keys:
+                if answer == bytes([GREETING]) + hashlib.sha256(key.secret(name)).digest():
+                    self.key, self._secret = key, key.secret(name)
+                    self.has_own_secret = name == device
+                    return
 
     def _exchange(self, message: bytes, seconds: float) -> bytes | None:
         """The answer, from the byte that gives its kind."""

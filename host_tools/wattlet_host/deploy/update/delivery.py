@@ -36,6 +36,7 @@ class RolledBackError(WattletError):
 class State:
     facts: dict[str, Any]  # see `describe` in the firmware's update/state.py
     settings: Settings
+    has_own_secret: bool
 
 
 def read_state(channel: Channel, wait_s: float, tell: Tell) -> State:
@@ -54,7 +55,7 @@ def read_state(channel: Channel, wait_s: float, tell: Tell) -> State:
         if len(piece) < SETTINGS_BYTES:
             break
     try:
-        return State(facts, json.loads(text))
+        return State(facts, json.loads(text), channel.has_own_secret)
     except ValueError:
         raise RefusedError("its settings cannot be read") from None
 
@@ -89,11 +90,14 @@ def follow(channel: Channel, sequence: int, trial_s: int) -> None:
 def _transfer(channel: Channel, package: Package, tell: Tell) -> None:
     """A device forgets the transfer at a restart, and when other work needs its heap."""
     deadline = time.monotonic() + _BUSY_S
-    total, told_at = 0, time.monotonic()
+    shortages, total, told_at = 0, 0, time.monotonic()
     answer = channel.ask_json([receiver.OFFER, package.envelope], _ANSWER_S)
     while answer["state"] != "restarting":
         request: list[Any] = [receiver.PROCEED]
-        if answer["state"] == "idle":
+        if answer["state"] != "working":
+            shortages += answer["state"] == "no memory"
+            if shortages >= _ATTEMPTS:
+                raise RefusedError("it has too little memory; `wattlet doctor` shows how much")
             if _describe(channel)["sequence"] == package.sequence:
                 return  # it has restarted already
             if time.monotonic() > deadline:

@@ -114,6 +114,9 @@ class Fleet:
             self._let_hub_hear(device, package.sequence)
             return Outcome(device, "rolled back", str(error))
         self._remember(change, old=False, new=True)
+        if name != device and self.store and self.store.accounts.find(device):
+            self.store.accounts.revoke(device)
+            tell(f"it is now {name}; the hub keeps {device}'s readings, and has revoked that login")
         self._let_hub_hear(name, package.sequence)
         return Outcome(device, "updated")
 

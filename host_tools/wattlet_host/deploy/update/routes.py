@@ -51,6 +51,18 @@ class Routes(ExitStack):
     def names(self) -> list[str]:
         return sorted(path.stem for path in (self._folder / "devices").glob("*.json"))
 
+    def fleet(self) -> list[str]:
+        """Every device that takes updates, but not those that the hub has revoked or deleted."""
+        store = self._store
+        if not store:
+            return self.names()
+        hubs, enrolled = brokers.address(store), {device.name for device in store.devices.all()}
+        names = {name for name, version in store.versions.all().items() if version.build}
+        for name in self.names():
+            if name in enrolled or not hubs or self.to(name)[-1].address.port != hubs.port:
+                names.add(name)
+        return sorted(names - store.accounts.revoked())
+
     def remember(self, device: str, *places: Broker) -> None:
         """During a trial a device may be at either of two brokers. With none, it is forgotten."""
         path = make_private(make_private(self._folder) / "devices") / f"{device}.json"
@@ -94,7 +106,8 @@ class Routes(ExitStack):
         if address.user:
             # On the devices' port of wattlet's Mosquitto, a second login would cut the device off.
             yield from self._own_mosquitto(address) or self._mosquitto(address) or [address]
-        if self._store:
+        hubs = self._store and brokers.address(self._store)
+        if self._store and (route.given or (hubs and hubs.port == address.port)):
             with self._lock:
                 self._lent = self._lent or self.enter_context(
                     borrowed(self._store, address, EVERY_DEVICE, ["update"], _BORROWED)

@@ -9,8 +9,8 @@ from ...facility import stored_config
 from ...facility.config.tree import Tree
 from ...store import devices as stored
 from ...store.devices import State
-from ...store.versions import Version
 from ...store.readings import END_OF_TIME
+from ...store.versions import Version
 from .. import fleet
 from ..access import AnyRole, operator, owner
 from ..asking import End, Start, instant
