@@ -13,7 +13,7 @@ from wattlet import codes
 from wattlet_host.deploy.update import change, channel, package
 from wattlet_host.deploy.update.keys import Key, Keys
 
-FLASH_KB = 640
+FLASH_KB = 768
 RELAY = "wattlet/appliance/relay.mpy"
 
 

@@ -27,7 +27,7 @@ from wattlet_host.deploy.update.keys import Keys
 from wattlet_host.deploy.update.routes import Routes
 
 SPEED = 50
-FLASH_KB = 640
+FLASH_KB = 768
 CHANGED, REMOVED = "lib/wattlet/metering/__init__.mpy", "lib/wattlet/drivers/sdm.mpy"
 APP = f"""
 import json, os
