@@ -53,12 +53,12 @@ class Layout:
     @classmethod
     def of(cls, tables: dict[str, Any]) -> "Layout":
         """From TOML that has been checked."""
-        rules = [Rule(**rule) for rule in tables.get("column", ())]
-        return cls(**{k: v for k, v in tables.items() if k != "version"} | {"column": rules})
+        keys = {key: value for key, value in tables.items() if key not in ("version", "column")}
+        return cls(**keys, column=[Rule(**rule) for rule in tables.get("column", ())])
 
     def over(self, other: "Layout") -> "Layout":
         """This layout, with what it leaves open taken from `other`."""
-        general = {key: None for key in ("flow", "kind") if getattr(self, key)}
+        general: dict[str, Any] = {key: None for key in ("flow", "kind") if getattr(self, key)}
         rules = [replace(rule, **general) for rule in other.column]
         return replace(_over(self, other), column=rules + self.column)
 

@@ -54,7 +54,7 @@ def _whole_days(stamps: Stamps, side: str) -> tuple[Stamps, str]:
     time, is_last = stamps.time, side == "last-day"
     step = usual_step(time.seconds)
     if stamps.days is not None:
-        last = time.seconds + {"start": stamps.days - 1, "end": -1}.get(side, 0) * DAY
+        last = time.seconds + DAY * (stamps.days - 1 if side == "start" else -int(side == "end"))
         first = last - (stamps.days - 1) * DAY
     elif is_last and step and stamps.duration is None:
         first, last = _first_days(time.seconds, step), time.seconds

@@ -46,7 +46,7 @@ def read_table(table: Rows, name: str, request: Request) -> Iterator[EnergyUsage
 
             if columns := tidy.find_columns(cells):
                 table.rows = chain(head[at + 1 :], table.rows)
-                yield tidy.read(table, cells, columns, request.layout and request.layout.decimal)
+                yield tidy.read(table, cells, columns, request.layout.decimal if request.layout else None)
                 return
     rows = head + list(table.rows)
     if (found := _as_trace(rows, table, name, request)) is not None:
@@ -55,7 +55,7 @@ def read_table(table: Rows, name: str, request: Request) -> Iterator[EnergyUsage
     from . import reshaping, utility, wide
 
     rows = wide.long_rows(
-        reshaping.with_dates_filled_in(rows), request.layout and request.layout.step, notes
+        reshaping.with_dates_filled_in(rows), request.layout.step if request.layout else None, notes
     )
     tables = reshaping.side_by_side(rows)
     own = _with_date_parts(head, request)

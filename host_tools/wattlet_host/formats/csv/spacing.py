@@ -30,7 +30,7 @@ def following(starts: Seconds) -> Seconds:
 def steady(rooms: NDArray[Any]) -> NDArray[np.bool_]:
     """Which of the times between rows are in a long run of equal ones."""
     run = np.cumsum(np.diff(rooms, prepend=rooms[:1]) != 0)
-    return np.bincount(run)[run] >= _STEADY_ROWS
+    return np.asarray(np.bincount(run)[run] >= _STEADY_ROWS)
 
 
 def lengths(starts: Seconds, step: int) -> Seconds:

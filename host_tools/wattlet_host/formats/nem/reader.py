@@ -23,7 +23,7 @@ from ..common.notes import Notes
 from ..common.sources import Source
 from ..common.times import DAY, parse_stamp
 from ..common.units import reading_type_of, unit_named
-from ..csv.table import Table
+from ..csv.table import OddRows, Table
 
 _MARKET_OFFSET_S = 10 * 3600
 _EXPORT_SUFFIXES = "ABCJKL"  # the first letter of a channel's name
@@ -42,14 +42,18 @@ class _Channel:
 
 def read(source: Source) -> Iterator[EnergyUsageInformation]:
     reader = _Reader(source.notes)
-    for line, cells in Table(source, r"[12]00").rows:
+    rows = list(Table(source, r"[12]00").rows)
+    odd = OddRows(len(rows), source.notes)
+    for line, cells in rows:
         try:
             reader.add([cell.strip() for cell in cells], line)
         except IndexError:
             cause = "the record lacks a field; is the file cut off?"
             raise source.notes.error(cause, line) from None
         except ValueError as error:
-            raise source.notes.error(error, line) from None
+            if cells[0].strip() not in ("300", "400") or line == rows[-1][0]:
+                raise source.notes.error(error, line) from None
+            odd.skip(str(error), line)
     yield reader.model()
 
 
@@ -113,13 +117,14 @@ class _Reader:
         if not self._step_s:
             raise ValueError("a 300 record has no 200 record above it")
         count = DAY // self._step_s
+        self._day_tags = np.zeros(count, np.int32)
         end = next((i for i in range(2, len(cells)) if cells[i][:1].isalpha()), len(cells))
         if end < count + 2 or "".join(cells[count + 2 : end][: 1 if end == len(cells) else None]):
             raise ValueError(
                 f"the day has {end - 2} values and should have {count}; is the file cut off?"
             )
         quality, _, _, updated = [*cells[count + 2 :], "", "", "", ""][:4]
-        self._day_tags = np.full(count, _TAG_OF.get(quality[:1].upper(), 0), np.int32)
+        self._day_tags[:] = _TAG_OF.get(quality[:1].upper(), 0)
         starts = _time(cells[1]) + self._step_s * np.arange(count)
         values = _numbers(cells[2 : count + 2])
         self._keep(
