@@ -106,8 +106,11 @@ def _exists(path: str) -> bool:
 
 
 def _read() -> "Any":
-    with open(_TRIAL) as file:
-        return json.load(file)
+    try:
+        with open(_TRIAL) as file:
+            return json.load(file)
+    except (OSError, ValueError):
+        return {"step": None}  # the flash has lost it, so whatever is in place is started
 
 
 def _write(trial: "dict[str, Any]", **changes: object) -> None:

@@ -5,6 +5,7 @@ import re
 import time
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 
 from wattlet import wire
 
@@ -66,10 +67,11 @@ class Collector:
     def commit(self) -> list[tuple[str, bytes]]:
         """Store all that is waiting. Returns the topic and payload of each acknowledgement."""
         waiting, self.waiting = self.waiting, []
+        if self._reports:
+            with suppress(StoreError):  # a device sends each only once, so they wait for the store
+                self._versions.note(self._reports, self._clock())
+                self._reports = []
         try:
-            while self._reports:  # a device sends one only once, so it waits for the store
-                self._versions.note(*self._reports[0], self._clock())
-                del self._reports[0]
             outcome = self._ingest.commit(waiting, self._clock())
         except StoreError as error:
             if not waiting:

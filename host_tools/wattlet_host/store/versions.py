@@ -1,5 +1,6 @@
 """Each device's version, how its updates ended, and its last crash."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
@@ -55,24 +56,28 @@ class Versions:
         row = self._db.row(_SELECT + "WHERE name = ?", name)
         return _version(row) if row else None
 
-    def note(self, name: str, report: "VersionReport", now: float) -> None:
+    def note(self, reports: "Iterable[tuple[str, VersionReport]]", now: float) -> None:
         """A device repeats its report at each connection, and that changes nothing."""
-        db, crash, update = self._db, report.crash, report.update
-        with db.transaction():
-            device = self._devices.key(name)
-            db.run(
-                "INSERT INTO device_version (device, version, firmware, crash_time, crash)"
-                " VALUES (?, ?, ?, ?, ?) ON CONFLICT (device) DO UPDATE SET"
-                " version = excluded.version, firmware = excluded.firmware,"
-                " crash_time = excluded.crash_time, crash = excluded.crash",
-                *(device, report.version, report.firmware),
-                *((crash.time, crash.text) if crash else (None, None)),
-            )
-            if update.sequence and update.step in _OUTCOMES:
-                self._add(device, update.sequence, _OUTCOMES[update.step], update.why, now)
-            if report.refusal:  # only the last is kept, so a flood of them hides no rollback
-                db.run("DELETE FROM device_update WHERE device = ? AND sequence = 0", device)
-                self._add(device, 0, "refused", report.refusal, now)
+        with self._db.transaction():
+            # In order of name, so that two hubs cannot each wait for a row that the other holds.
+            for name, report in sorted(reports, key=lambda each: each[0]):
+                self._note(self._devices.key(name), report, now)
+
+    def _note(self, device: int, report: "VersionReport", now: float) -> None:
+        crash, update = report.crash, report.update
+        self._db.run(
+            "INSERT INTO device_version (device, version, firmware, crash_time, crash)"
+            " VALUES (?, ?, ?, ?, ?) ON CONFLICT (device) DO UPDATE SET"
+            " version = excluded.version, firmware = excluded.firmware,"
+            " crash_time = excluded.crash_time, crash = excluded.crash",
+            *(device, report.version, report.firmware),
+            *((crash.time, crash.text) if crash else (None, None)),
+        )
+        if update.sequence and update.step in _OUTCOMES:
+            self._add(device, update.sequence, _OUTCOMES[update.step], update.why, now)
+        if report.refusal:  # only the last is kept, so a flood of them hides no rollback
+            self._db.run("DELETE FROM device_update WHERE device = ? AND sequence = 0", device)
+            self._add(device, 0, "refused", report.refusal, now)
 
     def _add(self, device: int, sequence: int, outcome: Outcome, why: str, now: float) -> None:
         select = "SELECT time_ms FROM device_update WHERE device = ? ORDER BY time_ms DESC"
