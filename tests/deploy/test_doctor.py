@@ -58,6 +58,7 @@ def test_a_healthy_board():
         ({"meters": [SILENT | {"good": 100, "bad": 50}]}, "warn meter one in twenty"),
         ({"relays": [4]}, "FAIL relay stuck"),
         ({"thermistor": {"celsius": None, "broken": 1}}, "FAIL thermistor broken"),
+        ({"thermistor": {"celsius": 95}}, "warn thermistor hot"),
         ({"flash": {"works": False}}, "FAIL flash does not keep"),
         ({"crash": {"time": None, "memory": True, "text": "\x1b[2J"}}, "warn last memory\n[2J"),
     ],

@@ -40,7 +40,7 @@ ROUTES = {
         GET /api/v1/export?content=both
         GET /api/v1/tree  GET /api/v1/breakdown  GET /api/v1/findings  GET /api/v1/events
         GET /api/v1/devices  GET /api/v1/devices/{name}  GET /api/v1/changes
-        GET /api/v1/export?raw=true
+        GET /api/v1/export?raw=true  GET /api/v1/alerts
         GET /api/v1/prices  GET /api/v1/prices/{name}
     """,
     "owner": """

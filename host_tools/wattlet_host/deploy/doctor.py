@@ -167,7 +167,8 @@ def _thermistor(facts: Facts) -> Lines:
         if thermistor["broken"] or thermistor["celsius"] is None:
             yield "FAIL", "it is broken, or on another pin"
         else:
-            yield "ok", f"{thermistor['celsius']:.1f} C"
+            hot = thermistor["celsius"] >= 65  # the lowest cut-off of any board is at 70
+            yield "warn" if hot else "ok", f"{thermistor['celsius']:.1f} C" + "; that is hot" * hot
 
 
 def _flash(facts: Facts) -> Lines:

@@ -10,6 +10,7 @@ from typing import Self
 from ..errors import require
 from ..formats.common.output import drafted
 from .accounts import Accounts
+from .alerts import Alerts
 from .changes import Changes
 from .database import Database
 from .database import StoreError as StoreError
@@ -46,6 +47,7 @@ class Store:
         self.changes = Changes(db)
         self.events = Events(db)
         self.projections = Projections(db)
+        self.alerts = Alerts(db)
         self.prices = Prices(db, self.settings)
 
     def back_up(self, path: Path) -> None:

@@ -22,6 +22,7 @@ from .settings import Settings
 
 Kind = Literal["device", "client", "hub"]
 Action = Literal["read", "switch", "update"]
+ALERTS = "_alerts"  # the hub publishes them as if it were a device of this name
 EVERY_DEVICE = "*"
 _ITERATIONS = 101
 _CHANGED = "accounts.changed"
@@ -103,6 +104,7 @@ class Accounts:
         if target != EVERY_DEVICE and (action, target) not in (
             ("read", wire.FACILITY),
             ("read", wire.PROVIDER),
+            ("read", ALERTS),
         ):
             self._devices.get(target)
         insert = "INSERT INTO account_grant VALUES (?, ?, ?) ON CONFLICT DO NOTHING"

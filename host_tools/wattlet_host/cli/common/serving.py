@@ -23,11 +23,12 @@ http_port = click.option(
 
 @contextmanager
 def serving(running: "Hub", folder: Path, host: str, port: int, **web: Any) -> Iterator[str]:
-    """Start the hub's publisher and web server. Yields the dashboard's address."""
-    from ...hub import publisher
+    """Start the hub's publisher, alerts and web server. Yields the dashboard's address."""
+    from ...hub import alerts, publisher
     from ...web import Server
 
     publisher.start(running, folder)
+    alerts.start(running)
     with Server(running, host=host, port=port, **web) as server:
         click.echo(f"Dashboard: {server.url}\nMQTT: {running.address}")
         yield server.url

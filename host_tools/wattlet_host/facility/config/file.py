@@ -18,6 +18,7 @@ from ...formats.common.zones import named_zone
 from ...model import codes
 from ...tomlfile import Many, MistakeError, Table, Text, number, whole
 from ..billing.tariff import Tariff
+from .alerts import Alerts
 
 FILE = "facility.toml"
 SITE = "site"
@@ -137,6 +138,7 @@ class Config(_Members):
     panel: Annotated[dict[str, _PlaceTable], _headed("panel")] = Field(default_factory=dict)
     circuit: Annotated[dict[str, _PlaceTable], _headed("circuit")] = Field(default_factory=dict)
     tariff: Tariff | None = None
+    alerts: Alerts = Field(default_factory=Alerts)
 
     @property
     def zone_given(self) -> bool:
