@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 
 from ..common.units import Unit, folded, is_rate, unit_in, unit_named
 from .account import is_meter
-from .dates import halves, is_real_date, month_of, parse_clock, tidy
+from .dates import is_real_date, month_of
 from .durations import seconds_in
 from .layout import Layout, Rule
 from .numbers import is_blank, is_number, split_unit
 from .sections import Section, unique_names
+from .time_cells import halves, parse_clock, tidy
 from .words import VALUE_WORDS, meanings, words_of
 
 _SAMPLE = 24

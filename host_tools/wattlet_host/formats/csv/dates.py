@@ -4,13 +4,11 @@ A column is read as a whole, because one cell alone may not show whether the day
 first.
 """
 
-import contextlib
-import functools
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
-from typing import Any, NamedTuple
+from datetime import date
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,38 +16,13 @@ from numpy.typing import NDArray
 from ...model.readings import MAX_TIME, MIN_TIME
 from ..common.notes import FormatError, Notes
 from ..common.times import DAY, Seconds, need_zone, parse_plain_stamps, skipped_time, to_utc
+from .time_cells import Clock, parse_clock, tidy
 
 _MONTH_NAMES = (
     "jan,jän,ene,gen feb,fév,fev mar,mär,mrz,mrt,maa apr,avr,abr may,mai,mei,maj,mag jun,juin,giu "
     "jul,juil,lug aug,aoû,aou,ago sep,set oct,okt,ott,out nov dec,déc,dez,dic,des"
 )
 _MONTHS = {name: n for n, names in enumerate(_MONTH_NAMES.split(), 1) for name in names.split(",")}
-_ZONES = {
-    "z": 0,
-    "utc": 0,
-    "gmt": 0,
-    "bst": 1,
-    "cet": 1,
-    "cest": 2,
-    "mez": 1,
-    "mesz": 2,
-    "wet": 0,
-    "west": 1,
-    "eet": 2,
-    "eest": 3,
-    "nzst": 12,
-    "nzdt": 13,
-    "aest": 10,
-    "aedt": 11,
-    "edt": -4,
-    "est": -5,
-    "cdt": -5,
-    "cst": -6,
-    "mdt": -6,
-    "mst": -7,
-    "pdt": -7,
-    "pst": -8,
-}
 # Zones where one order of day and month is all but universal. Canada's are not among them.
 _CUSTOMS = re.compile(
     r"(?P<day>Europe/|Australia/|Pacific/Auckland)|(?P<month>US/|Pacific/Honolulu|America/"
@@ -63,20 +36,9 @@ _DATE = re.compile(
     r"|(\d{1,4}|[^\W\d_]{3,9})(?:st|nd|rd|th)?[-/., ]{1,2}(\d{1,2}|[^\W\d_]{3,9})(?:st|nd|rd|th)?"
     r"[-/., ]{1,2}(\d{4}|\d{1,2})(?![\d:])"
 )
-_CLOCK = re.compile(
-    r"(\d{1,2})(?:[:h.]?(\d\d)(?:[:.]?(\d\d)(?:[.,](\d+))?)?)? ?(?:([ap])\.? ?m?\.?(?![a-z]))? ?"
-    rf"\(?({'|'.join(_ZONES)})?\)? ?(?:([+-])(\d{{1,2}})(?::?(\d\d))?)?",
-    re.ASCII,
-)
 _NUMBER = re.compile(r"[+-]?\d{1,19}(?:[.,]\d*)?(?:e\+?\d\d?)?", re.ASCII)
 _EPOCH = date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH = 25569
-
-
-class Clock(NamedTuple):
-    seconds: int
-    fraction: float = 0.0
-    offset: int | None = None
 
 
 @dataclass
@@ -101,12 +63,6 @@ class BadTimeError(FormatError):
     def __init__(self, cell: str, line: int, notes: Notes) -> None:
         self.cause, self.line = f"{cell.strip()[:40]!r} is not a date and time", line
         super().__init__(str(notes.error(f"{self.cause}; --time-format can say its form", line)))
-
-
-def tidy(cell: str) -> str:
-    if not cell.isascii():  # as in 2024年1月13日
-        cell = re.sub("[年月]", "-", cell).replace("日", " ")
-    return " ".join(cell.lower().split()).lstrip("'=").strip('"')
 
 
 def date_of(cell: str) -> str:
@@ -134,63 +90,9 @@ def is_real_date(cell: str) -> bool:
     return has_year and any(_day(parts, order) is not None for order in (False, True))
 
 
-def halves(cell: str) -> list[str]:
-    """The start and the end of a range, or else the cell alone."""
-    text = tidy(cell)
-    if (
-        len(
-            found := re.split(
-                r" (?:to|through|thru|until|bis|-) | ?[\u2013\u2014~\uff5e] ?", text, maxsplit=1
-            )
-        )
-        == 2
-    ):
-        return found
-    tight = re.fullmatch(
-        r"((?:[^t]* )?\d\d?:\d\d(?: ?[ap]m)?)-(\d\d?:\d\d(?: ?[ap]m)?)|(\d\d?)-(\d\d?)", text
-    )
-    return [half for half in tight.groups() if half] if tight else [text]
-
-
-def to_iso(cells: Sequence[str], form: str) -> tuple[str, int] | None:
-    """A time in the `strptime` form, as ISO 8601, with the number of cells that it takes up."""
-    for count in range(len(cells), 0, -1):
-        if found := _to_iso(" ".join(cell.strip() for cell in cells[:count]), form):
-            return found, count
-    return None
-
-
-@functools.lru_cache(maxsize=1 << 16)
-def _to_iso(text: str, form: str) -> str:
-    for spelling in (text, re.sub(r"\b24(?=[:.h]00|$)", "00", text, count=1)):
-        with contextlib.suppress(ValueError, re.error):
-            when = datetime.strptime(spelling, form)
-            if not re.search("%[HIXc]", form):
-                return when.date().isoformat()
-            return when.isoformat() if spelling == text else when.isoformat().replace("T00", "T24")
-    return ""
-
-
 def looks_like_date(cell: str) -> bool:
     """Whether a cell starts with a date, or is a number that may stand for one."""
     return bool(date_of(cell) or _NUMBER.fullmatch(tidy(cell)))
-
-
-def parse_clock(text: str) -> Clock | None:
-    text = text.replace(":0 ", ":00 ").removesuffix("uhr").removesuffix("h").partition("[")[0]
-    if not (match := _CLOCK.fullmatch(text)):
-        return None
-    hour, minute, second = (int(part or 0) for part in match.groups()[:3])
-    fraction, half, zone, sign, zone_hours, zone_minutes = match.groups()[3:]
-    if half and hour <= 12:
-        hour = hour % 12 + 12 * (half == "p")
-    seconds = hour * 3600 + minute * 60 + second
-    if minute > 59 or second > 60 or seconds > DAY + 3600:
-        return None
-    offset = _ZONES[zone] * 3600 if zone else None
-    if sign:
-        offset = int(f"{sign}1") * (int(zone_hours) * 3600 + int(zone_minutes or 0) * 60)
-    return Clock(seconds, float(f"0.{fraction or 0}"), offset)
 
 
 def _day(parts: tuple[str, ...], day_first: bool) -> int | None:

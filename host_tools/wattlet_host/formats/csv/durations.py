@@ -3,7 +3,7 @@
 import re
 
 from ..common.times import DAY, parse_duration
-from .dates import parse_clock, tidy
+from .time_cells import parse_clock, tidy
 
 _UNITS = {"s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "hour": 3600, "hr": 3600, "day": DAY}
 _UNITS |= {"d": DAY}

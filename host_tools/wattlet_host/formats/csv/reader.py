@@ -46,7 +46,9 @@ def read_table(table: Rows, name: str, request: Request) -> Iterator[EnergyUsage
 
             if columns := tidy.find_columns(cells):
                 table.rows = chain(head[at + 1 :], table.rows)
-                yield tidy.read(table, cells, columns, request.layout.decimal if request.layout else None)
+                yield tidy.read(
+                    table, cells, columns, request.layout.decimal if request.layout else None
+                )
                 return
     rows = head + list(table.rows)
     if (found := _as_trace(rows, table, name, request)) is not None:

@@ -13,10 +13,11 @@ from dataclasses import dataclass, field
 from ..common.notes import Notes
 from ..common.units import unit_in, unit_named
 from .account import Account
-from .dates import is_real_date, month_of, to_iso
+from .dates import is_real_date, month_of
 from .layout import Layout, matches
 from .numbers import is_number
 from .table import OddRows, Row
+from .time_cells import to_iso
 from .words import VALUE_WORDS, meanings
 
 _DATE_LIKE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d\d")

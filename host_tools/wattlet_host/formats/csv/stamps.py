@@ -13,20 +13,11 @@ from ..common.notes import Notes
 from ..common.times import DAY, Seconds
 from ..common.units import folded
 from .columns import Column
-from .dates import (
-    BadTimeError,
-    Times,
-    date_of,
-    halves,
-    month_of,
-    parse_clock,
-    parse_times,
-    tidy,
-    to_iso,
-)
+from .dates import BadTimeError, Times, date_of, month_of, parse_times
 from .durations import seconds_in, unit_of
 from .layout import Layout
 from .spacing import usual_step
+from .time_cells import halves, parse_clock, tidy, to_iso
 from .timing import is_range
 
 

@@ -5,9 +5,10 @@ import re
 from ..common.notes import Notes
 from ..common.units import folded
 from .columns import Column
-from .dates import halves, is_real_date, tidy, to_iso
+from .dates import is_real_date
 from .layout import Layout
 from .sections import positions
+from .time_cells import halves, tidy, to_iso
 
 
 def choose(

@@ -13,11 +13,12 @@ from typing import NamedTuple
 from ..common.notes import Notes
 from ..common.times import DAY
 from ..common.units import folded, unit_spelling
-from .dates import is_real_date, parse_clock, tidy
+from .dates import is_real_date
 from .durations import seconds_in
 from .numbers import is_number
 from .sections import names_a_value
 from .table import MAX_PREAMBLE, Row
+from .time_cells import parse_clock, tidy
 from .words import meanings
 
 _CLOCK = r"(?<![\d:])(\d\d?[:.h]\d\d(?::\d\d)?(?: ?[ap]m)?|\d\d? ?[ap]m)(?![\d:a-z])"

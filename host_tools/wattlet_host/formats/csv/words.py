@@ -89,6 +89,7 @@ _PLAIN_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ł": "l", "ı": "i", "đ
 _OBIS = re.compile(r"(?<![\d.])([12])\.(8|9|29)\.\d(?!\.?\d)|(?<![a-z\d])(?:a([+-])|([+-])a)(?!\w)")
 
 
+@functools.lru_cache(maxsize=4096)
 def plain(text: str) -> str:
     """In lower case, with no accents and single spaces."""
     if not text.isascii():
@@ -97,14 +98,19 @@ def plain(text: str) -> str:
 
 
 @functools.cache
-def _needles() -> list[tuple[str, str]]:
-    def needle(entry: str) -> str:
-        return f" {entry.replace('_', ' ').strip()} ".replace(" *", "").replace("* ", "")
-
-    entries = {
-        meaning: text if text.isascii() else plain(text) for meaning, text in _ENTRIES.items()
+def _index() -> tuple[dict[str, set[str]], list[tuple[str, str]]]:
+    """The whole words of each meaning, and the other entries as text to look for."""
+    whole = {
+        meaning: {entry if entry.isascii() else plain(entry) for entry in text.split()}
+        for meaning, text in _ENTRIES.items()
     }
-    return [(needle(e), meaning) for meaning, text in entries.items() for e in text.split()]
+    parts = [
+        (f" {entry.replace('_', ' ')} ".replace(" *", "").replace("* ", ""), meaning)
+        for meaning, entries in whole.items()
+        for entry in entries
+        if "*" in entry or "_" in entry
+    ]
+    return whole, parts
 
 
 def words_of(text: str) -> list[str]:
@@ -121,8 +127,9 @@ def meanings(text: str) -> frozenset[str]:
         is_import = code[1] == "1" or "+" in (code[3], code[4])
         words += ["obis import" if is_import else "obis export", "energy"]
         words += ["obis register"] * (code[2] == "8")
-    padded = f" {' '.join(words)} "
-    return frozenset(meaning for needle, meaning in _needles() if needle in padded)
+    (whole, parts), padded = _index(), f" {' '.join(words)} "
+    found = [meaning for meaning, entries in whole.items() if not entries.isdisjoint(words)]
+    return frozenset(found + [meaning for part, meaning in parts if part in padded])
 
 
 def flow_in(text: str) -> str | None:
