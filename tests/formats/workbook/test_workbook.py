@@ -85,6 +85,13 @@ def test_one_far_cell_is_refused_before_the_sheet_is_laid_out():
     assert "at most 10,000,000 cells" in refusal(workbook("XFD1048576", a=HOURS))
 
 
+def test_an_empty_last_row_takes_no_room():
+    book = zipfile.ZipFile(io.BytesIO(workbook("Z1", a=[["Time", "kWh"], *HOURS])))
+    last = b'<row r="1048576"/></sheetData>'
+    files = {name: book.read(name).replace(b"</sheetData>", last) for name in book.namelist()}
+    assert rows(decoded(zipped(**files), tz="UTC")[0]) == [EXPECTED]
+
+
 def test_one_long_text_in_many_cells_is_refused():
     sheet = '<c t="s"><v>0</v></c>' * 300
     files = {"[Content_Types].xml": "<a/>", "xl/workbook.xml": "<a/>", "xl/sheet.xml": sheet}

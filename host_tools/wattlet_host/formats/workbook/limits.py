@@ -69,11 +69,16 @@ def _measure(stream: IO[bytes], long_texts: dict[bytes, int]) -> tuple[int, int]
     rows, columns, cells, copied, tail = 0, 1, 0, 0, b""
     while (block := stream.read(BLOCK)) and max(rows * columns, cells) <= MAX_CELLS:
         places = _PLACE.findall(tail + block)
+        count = block.count(b"<c>") + block.count(b"<c ") + block.count(b"<c/")
+        if count > 1 + sum(bool(letters) for letters, _ in places):  # cells that name no place
+            columns = max(columns, *(row.count(b"<c") for row in block.split(b"<row")))
+        else:  # a row with no cells takes no room, and LibreOffice ends a sheet with one
+            places = [place for place in places if place[0]]
         for letters in {letters for letters, _ in places}:
             number = sum(letter % 32 * 26**n for n, letter in enumerate(letters[:8][::-1]))
             columns = max(columns, number)
         rows = max([rows, *(int(number[:20]) for number in {number for _, number in places})])
-        cells += block.count(b"<c>") + block.count(b"<c ") + block.count(b"<c/")
+        cells += count
         if long_texts:
             copied += sum(long_texts.get(index, 0) for index in _SHARED.findall(block))
         tail = block[-64:]
