@@ -84,7 +84,7 @@ def _marks_shown(texts: Iterable[str]) -> dict[str, str]:
 
 
 def _decimal_mark(
-    texts: list[str], name: str, spelling: Spelling, likely: str | None, notes: Notes
+    texts: list[str], name: str, spelling: Spelling, is_small: bool | None, notes: Notes
 ) -> str:
     shown = _marks_shown(texts)
     if len(shown) > 1:
@@ -107,12 +107,12 @@ def _decimal_mark(
     if 3 in lengths:  # 941 beside 2.974
         if custom == grouping:
             return custom
-    elif mark == custom and likely != "thousands" and separator != ",":
+    elif mark == custom and is_small is not False and separator != ",":
         return mark
-    if separator == "," and (custom == "." or (mark == "." and likely != "thousands")):
+    if separator == "," and (custom == "." or (mark == "." and is_small is not False)):
         return "."
     doubt = f"in the column {name!r}, {marked[0][:20]!r} may have decimals or grouped thousands"
-    if mark == "." and likely == "decimals" and 3 not in lengths:
+    if mark == "." and is_small and 3 not in lengths:
         notes.warn(f"{doubt}; it is taken to have decimals, unless you give --decimal comma")
         return "."
     raise notes.error(f"{doubt}; name the decimal mark with --decimal point or --decimal comma")
@@ -125,12 +125,12 @@ def numbers(
     spelling: Spelling,
     notes: Notes,
     *,
-    likely: str | None = None,
+    is_small: bool | None = None,
     odd: OddRows | None = None,
 ) -> Decimals:
     """With `odd`, a few cells may be no numbers.
 
-    `likely` is "decimals" or "thousands", if the unit makes one of them so.
+    `is_small` is True if the unit makes decimals likely, and False if it makes thousands so.
     """
     joined = "".join(cells)
     is_plain = "." not in joined or (
@@ -143,7 +143,7 @@ def numbers(
         except ValueError:
             pass
     bare = {cell: _bare(cell) for cell in dict.fromkeys(cells)}
-    mark = spelling.stated or _decimal_mark(list(bare.values()), name, spelling, likely, notes)
+    mark = spelling.stated or _decimal_mark(list(bare.values()), name, spelling, is_small, notes)
     grouping = "," if mark == "." else "."
     wrong = set()
     for cell, text in bare.items():

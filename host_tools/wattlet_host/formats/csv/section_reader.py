@@ -199,10 +199,10 @@ class SectionReader:
             filter(None, (*units[:1], column.unit, in_rows, self.section.account.unit)), None
         )
         is_watts = unit in (Unit(codes.WH, 0), Unit(codes.W, 0))
-        likely = "thousands" if is_watts else "decimals" if has_clock else None
-        return self._numbers(cells, column.name, likely), units
+        is_small = False if is_watts else has_clock or None
+        return self._numbers(cells, column.name, is_small), units
 
-    def _numbers(self, cells: Sequence[str], name: str, likely: str | None) -> Decimals:
+    def _numbers(self, cells: Sequence[str], name: str, is_small: bool | None) -> Decimals:
         numeric = [c for c in self.columns if c.shape == "number" and c.role != "time"]
         words = words_of(" ".join(self.section.header))
         spelling = Spelling(
@@ -215,7 +215,9 @@ class SectionReader:
                 or (words and _ENGLISH.isdisjoint(words))
             ),
         )
-        return numbers(cells, self._lines, name, spelling, self.notes, likely=likely, odd=self._odd)
+        return numbers(
+            cells, self._lines, name, spelling, self.notes, is_small=is_small, odd=self._odd
+        )
 
     def _title(self, column: Column, label: str, duration: Column | None, rows: Seconds) -> str:
         values = self.with_role("value")
@@ -244,7 +246,7 @@ class SectionReader:
         priced = [s.column for s in measured.values() if s.kind != "register"]
         charges = [column for column in self.with_role("cost") if column.shape == "number"]
         pairs = costs.paired(priced or [s.column for s in measured.values()], charges)
-        amounts = {i: self._numbers(c.cells, c.name, "decimals") for i, c in pairs.items()}
+        amounts = {i: self._numbers(c.cells, c.name, is_small=True) for i, c in pairs.items()}
         for series in self.series:
             rows, index = series.rows, series.column.index
             kept, start, duration = periods.resolve(

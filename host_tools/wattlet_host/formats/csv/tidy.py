@@ -216,5 +216,5 @@ def _readings(
         raise notes.error("the reading ends before it starts", lines[index])
     spelling = replace(spelling, columns=(values, costs))
     value = numbers(values, lines, "value", spelling, notes)
-    cost = numbers(costs, lines, "cost", spelling, notes, likely="decimals")
+    cost = numbers(costs, lines, "cost", spelling, notes, is_small=True)
     return Readings(start, duration, value, cost, tag=tag, tags=tags)

@@ -156,7 +156,7 @@ def samples(
         name,
         Spelling(separator),
         notes,
-        likely="decimals" if columns.exponent else None,
+        is_small=columns.exponent > 0 or None,
     )
     if not watts.present.any():
         raise notes.error("the trace has no samples")
