@@ -72,6 +72,8 @@ class Appliance:
         """Returns the milliseconds to sleep. Raises whatever has gone wrong in `tick`."""
         if self.error:
             raise self.error
+        if self.retention:
+            self.retention.save_if_due()
         if not self.agent:
             return _POLL_MS
         self._polling = True

@@ -8,7 +8,6 @@ from ..compat import const, transient
 from . import NEVER
 from .model import Model
 from .sizes import zeros
-from .vault import PIECE, Vault
 from .zone import Zone
 
 TYPE_CHECKING = const(False)
@@ -18,6 +17,7 @@ if TYPE_CHECKING:
     from . import Projector
     from .plans import Plans
     from .ridge import Floats
+    from .vault import Vault
 
 transient(__name__)
 
@@ -90,16 +90,22 @@ class Forecaster:
         projector.plans = projector.plans or Plans(self._plans_vault())
         return projector.plans
 
-    def _plans_vault(self) -> Vault:
+    def _plans_vault(self) -> "Vault":
+        from .vault import Vault
+
         return Vault(self._projector.flash, f"plans{self._projector.index}", _PLANS_FORMAT)
 
-    def _model_vault(self) -> Vault:
+    def _model_vault(self) -> "Vault":
+        from .vault import Vault
+
         projector = self._projector
         # A model for other slots is of no use, so their length is part of the format.
         version = _MODEL_FORMAT << 8 | self._slot
         return Vault(projector.flash, f"model{projector.index}", version, projector.saves)
 
     def _restore(self) -> None:
+        from .vault import PIECE
+
         projector = self._projector
         if self._plans_vault().read(0, 1):
             self.load_plans()

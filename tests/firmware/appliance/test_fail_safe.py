@@ -60,7 +60,7 @@ def test_a_switch_off_survives_a_reset_though_nothing_could_be_written(error):
     assert not plug.world.closed() and state(plug) == "off"
 
 
-def test_an_opening_is_on_flash_in_the_same_tick_and_a_failed_write_is_tried_again():
+def test_an_opening_is_on_flash_at_once_and_a_failed_write_is_tried_again():
     plug = Plug("athom-plug-v3")
     plug.run(1)
     flash = plug.appliance.flash

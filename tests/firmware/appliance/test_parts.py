@@ -339,6 +339,7 @@ def test_the_state_at_start_up(was, power_on, reset):
     assert keeper.start() == [OFF, OFF]
     keeper.relays[0].state = was
     keeper.retention.tick(0)
+    keeper.retention.save_if_due()
     if reset:
         keeper.flash.save(FILE, [ON, ON])  # the memory is newer
     else:
@@ -383,6 +384,7 @@ def test_when_states_are_written(error):
     def writes(ms):
         before = keeper.writes
         keeper.retention.tick(ms)
+        keeper.retention.save_if_due()
         return keeper.writes - before
 
     assert (writes(0), writes(0), keeper.notes) == (0, 0, 1)
@@ -395,3 +397,26 @@ def test_when_states_are_written(error):
     keeper.error, second.state = None, OFF
     assert [writes(0), writes(9000)] == [1, 0]
     assert keeper.flash.load(FILE) == [TRIPPED, OFF] and keeper.notes == 5
+
+
+def test_the_timer_writes_only_if_the_main_loop_is_late_and_never_at_the_same_time():
+    keeper = Keeper()
+    keeper.start()
+    retention = keeper.retention
+    retention.tick(9_000)
+    keeper.relays[0].state = TRIPPED
+    ticks(retention, 5, 50)
+    assert keeper.writes == 0
+    retention.tick(1)
+    assert keeper.writes == 1
+
+    def interrupted(*_):
+        keeper.writes += 1
+        keeper.relays[1].state = TRIPPED
+        retention.tick(9_000)
+
+    keeper.files.write = interrupted
+    retention.save()
+    assert keeper.writes == 2
+    retention.save_if_due()
+    assert keeper.writes == 3

@@ -107,7 +107,7 @@ def site(receiver):
 def update(site, sequence, step):
     made = SimpleNamespace(sequence=sequence, step=step, why="it hung")
     report = SimpleNamespace(version="1", firmware=None, crash=None, update=made, refusal=None)
-    site.store.versions.note("plug", report, site.now)
+    site.store.versions.note([("plug", report)], site.now)
 
 
 def accept(site):

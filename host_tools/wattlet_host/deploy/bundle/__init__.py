@@ -65,6 +65,8 @@ def compile_program(
     with tempfile.TemporaryDirectory() as name:
         source, target = Path(name, "source"), Path(name, "target")
         for path, tree in modules.trees.items():
+            if not tree.body and len(path.parts) > 2:
+                continue  # MicroPython takes a folder for a package without its __init__
             (source / path).parent.mkdir(parents=True, exist_ok=True)
             (source / path).write_text(lines.unparse(tree), encoding="utf-8")
         made = compile_package(source / package, target)

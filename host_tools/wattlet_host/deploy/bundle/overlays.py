@@ -28,18 +28,29 @@ class Overlay:
 
 OVERLAYS = (
     Overlay(
+        "wattlet.plugging",
+        keep="wattlet",
+        functions={
+            "appliance/device": "Appliance.__init__",
+            "appliance/relay": "Relay.__init__",
+            "appliance/thermistor": "Thermistor.__init__ Thermistor._microvolts",
+            "drivers/ade7953": "Driver.__init__",
+            "drivers/channel": "Channel.__init__ Counted.__init__",
+            "metering/count": "CountMeter.__init__",
+            "metering/meter": "Meter.__init__",
+        },
+    ),
+    Overlay(
         "wattlet.constructors",
         keep="wattlet",
         functions={
             "agent": "Agent.__init__ _describe",
-            "appliance/device": "Appliance.__init__",
+            "appliance/esp32/network": "Network.__init__",
+            "appliance/quality": "PowerQuality.__init__",
             "descriptors": "Descriptors.__init__",
-            "drivers/channel": "Channel.__init__ Counted.__init__",
             "forecast/__init__": "Projector.__init__",
             "journal": "Journal.__init__",
-            "metering/count": "CountMeter.__init__",
             "metering/ledger": "Ledger.__init__",
-            "metering/meter": "Meter.__init__ check_whole",
             "ports/umqtt_link": "Link.__init__",
             "uplink": "Uplink.__init__",
             "wire": "check_device_id",
@@ -66,6 +77,14 @@ OVERLAYS = (
             " Model._note_drift Model._note_cycle _slope",
             "forecast/profiles": "Profiles.learn Profiles._average",
             "forecast/ridge": "add sweep",
+        },
+    ),
+    Overlay(
+        "wattlet.keeping",
+        keep="wattlet.forecast",
+        functions={
+            "forecast/forecaster": "Forecaster.save Forecaster._restore Forecaster._model_vault"
+            " Forecaster._plans_vault"
         },
     ),
     Overlay(
@@ -96,7 +115,8 @@ def move(modules: Modules, overlays: tuple[Overlay, ...]) -> Groups:
         head = Path(package, name + ".py")
         compat = modules.trees[Path(package, "compat.py")]
         if overlay is overlays[0]:
-            compat.body += ast.increment_lineno(ast.parse(_LOADER), compat.body[-1].lineno).body
+            last_line = compat.body[-1].end_lineno or 0
+            compat.body += ast.increment_lineno(ast.parse(_LOADER), last_line).body
         modules.trees[head] = ast.parse("from .compat import transient\ntransient(__name__)")
         groups[head] = []
         for file, listed in overlay.functions.items():
