@@ -102,7 +102,9 @@ _LOADER = """
 def load_overlay(module, keep):
     if module not in sys.modules:
         make_room(keep)
+        threshold = collect_often(1024)
         __import__(module)
+        collect_often(threshold)
     return sys.modules[module]
 """
 
