@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .common import options
+from .common import home_assistant, options
 from .common.parts import Part
 from .common.serving import http_port, serving, until_stopped
 
@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from ..store import Store
 
 # They start in this order, and stop in the reverse.
-PARTS: list[Part] = []
+PARTS: list[Part] = [
+    home_assistant.PART,
+]
 
 
 @click.command()
