@@ -1,15 +1,19 @@
 """Cuts an emulated board's power in one flash write of an update, or of its rollback.
 
-The update replaces a firmware file and the settings, removes a file, and adds a folder. At each
+The update replaces the settings and a file of code, removes a file, and adds a folder. At each
 start the board prints what it has of all four, so a mixture of two versions would show. Every run
 begins with the same flash, which holds readings that no hub has had. With no load and long
 intervals, nothing but the update writes, so the nth write is the same one in every run.
+
+The files are a maker's, unless `firmware` is asked for. The loader treats both alike, but the index
+of the firmware alone takes two hundred writes.
 """
 
 import json
 import re
 import shutil
 import tempfile
+import threading
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -28,13 +32,13 @@ from wattlet_host.deploy.update.routes import Routes
 
 SPEED = 50
 FLASH_KB = 768
-CHANGED, REMOVED = "lib/wattlet/metering/__init__.mpy", "lib/wattlet/drivers/sdm.mpy"
-APP = f"""
+APP = """
 import json, os
 def start(agent):
     label = json.load(open("wattlet.json"))["label"]
-    changed, kept = open({CHANGED!r}, "rb").read()[-3:] == b"new", os.listdir("lib/wattlet/drivers")
-    print("HAS", label, changed, "sdm.mpy" not in kept, "more" in os.listdir("app"))
+    changed = open("{folder}/changed.txt", "rb").read() == b"new"
+    names = os.listdir("{folder}")
+    print("HAS", label, changed, "removed.txt" not in names, "added" in names)
     if label == "bad":
         raise RuntimeError("a fault in the new version")
 """
@@ -42,19 +46,26 @@ OLD = "old False False False"
 
 
 class Sweep:
-    def __init__(self, folder):
+    def __init__(self, folder, firmware=False):
         self._folder = folder
-        self._app = package.app_files(updating.write_app(folder / "app", APP))
+        self._place = place = "lib/wattlet" if firmware else "app"
+        self._app = package.app_files(updating.write_app(folder / "app", APP.format(folder=place)))
+        self._worker = threading.local()  # each keeps a port, and so a flash to copy
         with running_hub() as hub:
             files = updating.install(folder, folder, hub.store, hub.address.port, label="old")
         self._settings = json.loads(files["wattlet.json"]) | {"app": True}
         self._files = files | self._app
+        self._files |= {f"{place}/changed.txt": b"old", f"{place}/removed.txt": b"old"}
         self._files |= self._metered()
         self._readings = None  # as a run with no cut delivers them
 
     def run(self, label, write=None, watts=0):
         """`label` is "new" or "bad". Returns how many writes there were, and if one was cut."""
-        with tempfile.TemporaryDirectory() as name, running_hub(limited=False) as hub:
+        port = getattr(self._worker, "port", 0)
+        with (
+            tempfile.TemporaryDirectory() as name,
+            running_hub(mqtt_port=port, limited=False) as hub,
+        ):
             folder, store = Path(name), hub.store
             shutil.copytree(self._folder / "updates", folder / "updates")
             broker = self._settings["broker"] | {"port": hub.address.port}
@@ -63,9 +74,13 @@ class Sweep:
             routes.remember("plug", broker)
             settings = self._settings | {"broker": broker, "interval_s": 3_600}
             old = self._files | layout.settings_file(settings)
-            updating.write_flash(folder / "flash.img", old, FLASH_KB)
+            self._worker.port = hub.address.port
+            snapshot = self._folder / f"{hub.address.port}.img"
+            if not port:
+                updating.write_flash(snapshot, old, FLASH_KB)
+            shutil.copy(snapshot, folder / "flash.img")
             # Just after an hour, so that no interval ends meanwhile.
-            world = {"speed": SPEED, "loads": [watts], "unix_s": self._hour + 3_610}
+            world = {"speed": SPEED, "hang_s": 60, "loads": [watts], "unix_s": self._hour + 3_610}
             with updating.running(folder, store, **world) as board:
                 wait_for(lambda: store.devices.get("plug").health.get("backlog") == 0)
                 first = _writes(board)
@@ -85,11 +100,11 @@ class Sweep:
             return writes, any("flash write" in why for why in board.restarts)
 
     def _order(self, label):
-        order = Order(Wishes(label=label), trial_s=3_000, app=self._app | {"app/more/x": b"x"})
-        firmware = layout.firmware_files()
-        firmware[CHANGED] += b"new"
-        del firmware[REMOVED]
-        vars(order)["firmware"] = firmware
+        files = {f"{self._place}/changed.txt": b"new", f"{self._place}/added/file": b"new"}
+        if self._place == "app":
+            return Order(Wishes(label=label), 3_000, settings_only=True, app=self._app | files)
+        order = Order(Wishes(label=label), 3_000)
+        vars(order)["firmware"] = layout.firmware_files() | files
         return order
 
     def _check(self, label, board, old, order, found, store):
@@ -99,7 +114,7 @@ class Sweep:
         assert b"not installed" not in board.console and "the watchdog bit" not in board.restarts
         if label == "new":
             code = {name: found[name] for name in found if name.startswith(("lib/", "app/"))}
-            assert code == order.firmware | order.app
+            assert code == layout.firmware_files() | self._app | order.firmware | (order.app or {})
         else:
             assert updating.programs(found) == updating.programs(old)
         assert not [name for name in found if name.startswith(("wattlet-slot/", "wattlet-trial"))]

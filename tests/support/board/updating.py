@@ -93,8 +93,13 @@ def running(folder, store, name="plug", board="athom-plug-v3", **options):
         try:
             wait_for(lambda: store.devices.get(name).present_at != before)
             yield emulated
-        except BaseException:
-            print(emulated.console.decode(errors="replace")[-3000:], emulated.restarts)
+        except BaseException as error:
+            print(repr(error)[:500])
+            print(
+                emulated.console.decode(errors="replace")[-3000:],
+                emulated.restarts,
+                emulated.failure,
+            )
             raise
 
 
