@@ -1,11 +1,11 @@
 """One run of an emulated board, from a start to the next reset: a MicroPython process."""
 
-import ast
 import os
 import signal
 import subprocess
 from contextlib import suppress
 from pathlib import Path
+from types import CodeType
 from typing import Any
 
 from ... import micropython
@@ -24,6 +24,14 @@ def sources() -> list[Path]:
 
 def compile_into(folder: Path) -> None:
     micropython.compile_package(_HERE, folder, sources())
+
+
+def _literal(text: bytes) -> Any:
+    """As `ast.literal_eval`, which on Python 3.11 can fail while another thread parses too."""
+    code = compile(text, "report", "eval")
+    if code.co_names or any(isinstance(each, CodeType) for each in code.co_consts):
+        raise ValueError("a report is not a literal")
+    return eval(code)
 
 
 class Process:
@@ -70,7 +78,7 @@ class Process:
 
     def read_reports(self) -> list[tuple[Any, ...]]:
         *lines, self._partial = (self._partial + self._read(self.reports)).split(b"\n")
-        return [ast.literal_eval(line.decode()) for line in lines]
+        return [_literal(line) for line in lines]
 
     def kill(self) -> None:
         self._process.kill()
