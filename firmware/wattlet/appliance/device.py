@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from .thermistor import Thermistor
 
 TICK_MS = const(50)
+SETUP_ASKED = const(1)  # a button has been held
+SETUP_OPEN = const(2)
 _POLL_MS = const(100)  # at most this long passes before a command is heard
 
 
@@ -43,6 +45,7 @@ class Appliance:
         self.agent: Agent | None = None
         self.link: Any = None
         self.network = True  # for the status light; a port that knows better says so
+        self.setup = 0  # set-up from a phone: 0, SETUP_ASKED or SETUP_OPEN
         self.describe_machine: Callable[[], dict[str, Any]] = dict  # the port's part of a diagnosis
         self.error: Exception | None = None  # what went wrong in `tick`
         self.ticks = self._polled = clock.ticks_ms() & TICKS_MASK  # when `tick` last ran

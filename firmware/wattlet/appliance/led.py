@@ -16,6 +16,7 @@ _NO_NETWORK = const(0x55555)  # five flashes a second
 _NO_BROKER = const(0x003FF)  # a second on, a second off
 _CUT_OFF = const(0x00005)  # two flashes
 _STOPPED = const(0x00015)  # three flashes
+_SETUP = const(0xFFFFA)  # lit, with two short gaps
 
 
 class Led:
@@ -43,6 +44,8 @@ class Led:
         for relay in appliance.relays:
             if relay.is_cut_off():
                 return _CUT_OFF
+        if appliance.setup:
+            return _SETUP
         if not appliance.agent:
             return _STOPPED
         if appliance.agent.connection():

@@ -63,9 +63,7 @@ def _guards(appliance: "Appliance", board: "Spec", hardware: "Hardware") -> None
     for spec in board.get("button", ()):
         from .button import Button
 
-        ticked.append(
-            Button(spec, hardware.input(spec["pin"], spec["pull"]), relays[spec["relay"]])
-        )
+        ticked.append(Button(spec, hardware.input(spec["pin"], spec["pull"]), appliance))
     for spec, relay in zip(board["relay"], relays):
         if relay.meter is None:
             continue

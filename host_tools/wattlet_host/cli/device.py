@@ -8,6 +8,7 @@ import click
 
 from .common import options
 from .common.accounts import changing_accounts, grant, revoke, rotate, ungrant
+from .common.codes import Wording, code_options
 from .common.editing import TIME, carry_out, change_options, editor, time_of
 
 if TYPE_CHECKING:
@@ -25,7 +26,8 @@ def device() -> None:
 @device.command("add")
 @click.argument("names", metavar="NAME...", nargs=-1, required=True)
 @options.with_store(create=True)
-def add_devices(store: "Store", names: tuple[str, ...]) -> None:
+@code_options
+def add_devices(store: "Store", names: tuple[str, ...], wording: Wording) -> None:
     """Enrol devices. Prints NAME:PASSWORD for each, once.
 
     To move devices to a new hub without touching them, give those lines in place of names.
@@ -34,9 +36,8 @@ def add_devices(store: "Store", names: tuple[str, ...]) -> None:
     with changing_accounts(store), store.db.transaction():
         for given in names:
             name, known, password = given.partition(":")
-            lines.append(
-                f"{name}:{store.accounts.add(name, 'device', password if known else None)}"
-            )
+            password = store.accounts.add(name, "device", password if known else None)
+            lines.append(wording(name, password))
     click.echo("\n".join(lines))
 
 

@@ -70,6 +70,7 @@ def emulate(
         raise WattletError("an emulated board needs Linux or macOS; on Windows, use WSL")
     from ..sim.board.controls import Commentary
     from ..sim.board.emulator import Emulator
+    from ..sim.board.ports import free_port_offset
 
     if watts is not None and math.isnan(watts):
         raise WattletError("--watts must be a number")
@@ -77,6 +78,8 @@ def emulate(
         raise WattletError("--wifi-password needs --wifi")
     table = _wiring(board, changes)
     usual = [min(_USUAL_WATTS, meter["rated"] / 2) for meter in table["meter"]]
+    # Its serial number is in a device's default name, so each flash file gets its own.
+    unique_id = hashlib.sha256(bytes(flash.resolve())).digest()[:6]
     emulator = Emulator(
         table,
         flash,
@@ -84,8 +87,8 @@ def emulate(
         speed=speed,
         loads=usual if watts is None else [watts] * len(usual),
         only_wifi=[wifi, wifi_password] if wifi else None,
-        # Its serial number is in a device's default name, so each flash file gets its own.
-        unique_id=hashlib.sha256(bytes(flash.resolve())).digest()[:6],
+        unique_id=unique_id,
+        port_offset=free_port_offset(int.from_bytes(unique_id)),
     )
     commentary = Commentary(emulator, lambda line: click.echo(line, err=True))
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
@@ -98,6 +101,7 @@ def emulate(
                 if emulator.failure:
                     raise emulator.failure
                 commentary.tell_relays()
+                commentary.tell_access_point()
                 _obey(emulator, line)
         except KeyboardInterrupt:
             pass

@@ -65,6 +65,7 @@ def hub(
     **part_options: Any,
 ) -> None:
     """Collect devices' readings, and serve the dashboard and API."""
+    from ..deploy.setup_code import remember_authority
     from ..hub import Hub
     from ..hub.mosquitto.supervised import SupervisedMosquitto
     from ..net.tls import server_context
@@ -95,6 +96,7 @@ def hub(
     )
     web = {"tls": tls, "client_ca": tls_client_ca, "public_url": public_url}
     with until_stopped() as stopping, running:
+        remember_authority(store, broker_ca if broker else tls and tls[0])
         for part in PARTS:
             part.start(running, part_options)
         with serving(running, folder, host, port, **web):

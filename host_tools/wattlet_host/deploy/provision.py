@@ -22,7 +22,7 @@ from .boards import Board
 from .keys import is_line
 
 Settings = dict[str, Any]
-_DEFAULT_NTP = "pool.ntp.org"
+DEFAULT_NTP = "pool.ntp.org"
 _TABLES = {
     "source": {"board", "changes"},
     "broker": {"host", "port"},
@@ -96,7 +96,7 @@ def compose(
     if wishes.label is not None and not (is_line(wishes.label) and len(wishes.label) <= 80):
         raise WattletError("a label is up to 80 printable characters")
     if wishes.interval is not None:
-        _check(check_interval, wishes.interval, "--interval")
+        check_interval_option(wishes.interval)
     for key, value in (
         ("label", wishes.label),
         ("interval_s", wishes.interval),
@@ -112,7 +112,7 @@ def compose(
         settings["power_quality"] = {"meter": _voltage_meter(board), "volts": volts}
     if ask_wifi_password:
         settings["wifi"] = _wifi(wishes, before.get("wifi", {}), ask_wifi_password)
-        settings["ntp"] = before.get("ntp", _DEFAULT_NTP) if wishes.ntp is None else wishes.ntp
+        settings["ntp"] = before.get("ntp", DEFAULT_NTP) if wishes.ntp is None else wishes.ntp
     return board, settings
 
 
@@ -143,6 +143,10 @@ def enrol(settings: Settings, store: Store) -> bool:
 
 def check_name(device: str) -> None:
     _check(wire.check_device_id, device, "a device's name")
+
+
+def check_interval_option(seconds: int) -> None:
+    _check(check_interval, seconds, "--interval")
 
 
 def _check(check: Callable[[Any], None], value: Any, place: str) -> None:
@@ -178,7 +182,7 @@ def _broker(wishes: Wishes, address: Address | None, before: Settings, device: s
     if wishes.ca and not tls:
         raise WattletError("--ca is for TLS, so the broker's URL must start with mqtts://")
     if wishes.ca:
-        broker["ca"] = base64.b64encode(_certificate(wishes.ca)).decode()
+        broker["ca"] = base64.b64encode(certificate(wishes.ca)).decode()
     if not tls:
         broker.pop("ca", None)
     elif "ca" not in broker:
@@ -186,7 +190,7 @@ def _broker(wishes: Wishes, address: Address | None, before: Settings, device: s
     return broker
 
 
-def _certificate(path: Path) -> bytes:
+def certificate(path: Path) -> bytes:
     """In DER, which every MicroPython can read."""
     with path.open("rb") as file:
         data = file.read(64 * 1024)

@@ -54,7 +54,7 @@ def test_cut_offs_trip_with_the_network_down(tmp_path, cause):
 
 def test_ctrl_c_opens_the_relay_and_keeps_its_state(tmp_path):
     settings = bench.settings("sonoff-powr320d")
-    events = [NO_WIFI, [1000, "level", 0, 0], [1300, "interrupt"]]  # in the middle of a pulse
+    events = [NO_WIFI, [800, "press", 0, 200], [1300, "interrupt"]]  # in the middle of a pulse
     report = bench.run_main(tmp_path, settings, events)
     assert (report["how"], report["closed"]) == ("repl", [False])
     assert report["watchdog"][0] == 3_600_000

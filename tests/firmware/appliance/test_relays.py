@@ -49,6 +49,17 @@ def test_a_button_toggles_once_and_ignores_a_blip():
     assert plug.world.closed()
 
 
+@pytest.mark.parametrize("before", ["off", "on", "tripped"])
+def test_a_held_button_asks_for_set_up_and_never_closes_its_relay(before):
+    plug = Plug("athom-plug-v3", *[ON] * (before != "off"))
+    plug.run(5, load=5000 if before == "tripped" else 100)
+    plug.world.press(0, 6_000)
+    for step in range(16):
+        plug.run(0.5, load=100)
+        assert not plug.world.closed()
+        assert step == 9 or bool(plug.appliance.setup) == (step > 9)
+
+
 @pytest.mark.parametrize(
     ("action", "states"), [("toggle", [False, True]), ("follow", [True, False])]
 )

@@ -3,6 +3,7 @@
 - Settings that do not describe a board leave it at the REPL, with its relays open.
 - Once the timer runs, the buttons, relays and cut-offs work whatever else fails.
 - If the rest of the settings cannot be used, it goes on as a plain plug.
+- With no name, Wi-Fi or broker, or after a button was held, it starts in set-up: see setup/.
 - Any other failure is kept on flash, and resets the board, though not within ten minutes of its
   start: each reset opens a plain relay, and a compressor would not stand a loop of them.
 - A version on trial that fails in any of those ways is rolled back at once.
@@ -17,13 +18,14 @@ import machine
 
 from ...compat import const, make_room
 from ...timekeeper import TICKS_MASK
-from ..device import TICK_MS
+from ..device import SETUP_ASKED, TICK_MS
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
     from ..device import Appliance
+    from ..setup.portal import Portal
     from .network import Network
 
 _WATCHDOG_MS = const(60_000)  # above a failing name lookup and a TLS handshake together
@@ -49,7 +51,7 @@ class Board:
     appliance: "Appliance"
 
     def __init__(self) -> None:
-        self.network: Network | None = None
+        self.network: Network | Portal | None = None
         self.longest_tick_us = self.ran_s = 0
         self._timer = machine.Timer(0)
         self._watchdog: machine.WDT | None = None
@@ -137,6 +139,11 @@ class Board:
             part_ms = (part_ms + ms) % 1000
             if ms:
                 watchdog.feed()
+            if polling and appliance.setup == SETUP_ASKED:
+                make_room()
+                from .start import restart_into_setup
+
+                restart_into_setup(self)
             if polling and self.network and self.network.tend(ms):
                 watchdog.feed()  # it looked a name up, and the broker's may be as slow
             time.sleep_ms(appliance.poll() if polling else TICK_MS)

@@ -1,5 +1,6 @@
 """An ESP32's start-up, in two steps. The first one's code leaves the heap before the second."""
 
+import os
 import sys
 import time
 
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     from .board import Board
 
 transient(__name__)
+
+_SETUP_ASKED = "wattlet-setup"  # an empty file, which lasts for one restart
 
 
 def wire_board(board: "Board") -> bool:
@@ -40,12 +43,17 @@ def wire_board(board: "Board") -> bool:
 
 def start_agent(board: "Board") -> None:
     """If the settings are at fault, it says so. Any other failure is raised."""
-    from ...ports.esp32 import boot_cause
-    from ..starting import start
-    from .network import Network, WifiLink
-
     try:
         chosen = settings.load(settings.FILE)
+        if _is_setup_due(chosen):
+            from ..setup.portal import start_setup
+
+            start_setup(board, chosen)
+            return
+        from ...ports.esp32 import boot_cause
+        from ..starting import start
+        from .network import Network, WifiLink
+
         # Wi-Fi takes its memory first, before MicroPython's heap has grown into it.
         board.network = network = Network(board.appliance, chosen)
         link = settings.link(chosen, WifiLink)
@@ -55,6 +63,34 @@ def start_agent(board: "Board") -> None:
         _explain(board, error)
     else:
         print("wattlet: running as", chosen["device"])
+
+
+def restart_into_setup(board: "Board") -> None:
+    """Not while an update is on trial, which a restart would undo."""
+    board.appliance.setup = 0
+    if _is_on_trial():
+        return
+    try:
+        open(_SETUP_ASKED, "w").close()
+    except OSError as error:
+        print("wattlet: set-up cannot open:", error)
+    else:
+        board.restart()
+
+
+def _is_setup_due(chosen: "settings.Settings") -> bool:
+    try:
+        os.remove(_SETUP_ASKED)
+    except OSError:
+        if "device" in chosen or "wifi" in chosen or "broker" in chosen:
+            return False
+    return not _is_on_trial()
+
+
+def _is_on_trial() -> bool:
+    from ..version import last_update
+
+    return last_update().get("step") in ("trial", "undo")
 
 
 def _explain(board: "Board", error: Exception) -> None:

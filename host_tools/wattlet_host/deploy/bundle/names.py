@@ -46,7 +46,7 @@ _PLATFORM = """
     active address addrsize buffer config connect count data digest end feed fill freq handler init
     key level listen match memory mode name pin poll port register retain send server_hostname
     set_callback setblocking size sock status subscribe timeout topic value verify_mode wait_msg
-    wrap_socket
+    wrap_socket security ssid
 """
 _BUILT_IN = (str, bytes, bytearray, list, dict, set, int, OSError, array.array, io.FileIO, builtins)
 

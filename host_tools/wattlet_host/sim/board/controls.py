@@ -29,7 +29,7 @@ _ALL = (
     Control("load WATTS [METER]", "Change the load. Below 0, it exports.", _world("load")),
     Control("volts VOLTS", "Change the mains voltage.", _world("volts")),
     Control("press [BUTTON]", "Press a button, or flip a switch.", _world("press"), "button"),
-    Control("hold SECONDS [BUTTON]", "Hold a button down.", _hold, "button"),
+    Control("hold SECONDS [BUTTON]", "Hold a button down. 6 opens set-up.", _hold, "button"),
     Control("heat CELSIUS", "Set the temperature.", _world("heat"), "thermistor"),
     Control("open-thermistor", "Break its wire.", _world("break_thermistor"), "thermistor"),
     Control(
@@ -96,6 +96,7 @@ class Commentary:
         self._partial = b""
         self._raw = False
         self._closed: list[bool] = []
+        self._access_point = False
         board.on_print, board.on_restart = self._printed, self._restarted
 
     def tell_relays(self) -> None:
@@ -104,6 +105,14 @@ class Commentary:
             if self._closed[relay : relay + 1] != [now]:
                 self._tell(f"[relay {relay} is {'closed' if now else 'open'}]")
         self._closed = closed
+
+    def tell_access_point(self) -> None:
+        world = self._board.world
+        radio = world.get("radio")
+        up = bool(radio and radio["active"][1])
+        if up and not self._access_point:
+            self._tell(f"[its set-up page is at http://127.0.0.1:{world['port_offset'] + 80}/]")
+        self._access_point = up
 
     def _restarted(self, why: str) -> None:
         self._raw, self._partial = False, b""

@@ -9,7 +9,7 @@ from ...errors import WattletError
 from .flash import BLOCK
 
 STOCK_KB = 2048  # what a 4 MB board has for files
-_FILES_START = 0x200000  # in an image of a whole flash, with MicroPython before them
+_PARTITION_STEP = 0x10000  # in an image of a whole flash, MicroPython comes before the files
 _MAGIC, _MAGIC_AT = b"littlefs", 8
 _MOST_BYTES = 32 << 20
 
@@ -38,7 +38,7 @@ def claimed(path: Path, kilobytes: int) -> Iterator[int]:
 def _files_start(image: bytes) -> int | None:
     if len(image) % BLOCK or len(image) < 2 * BLOCK:
         return None
-    for start in (0, _FILES_START):
+    for start in range(0, len(image), _PARTITION_STEP):
         # littlefs keeps its superblock in either of its first two blocks.
         if any(image.startswith(_MAGIC, start + at + _MAGIC_AT) for at in (0, BLOCK)):
             return start

@@ -11,7 +11,7 @@ from typing import Any
 from ... import micropython
 
 _HERE = Path(__file__).parent
-_HOST_ONLY = ("controls", "emulator", "image", "process", "serial_port")
+_HOST_ONLY = ("controls", "emulator", "image", "ports", "process", "serial_port")
 _START = "from board.boot import main; main()"
 LIBRARY = _HERE / "lib"  # stand-ins for what stock MicroPython has frozen in
 

@@ -16,6 +16,7 @@ from .. import fleet
 from ..access import AnyRole, operator, owner
 from ..frame import render
 from ..site import Site, ThisSite
+from .credentials import credentials, devices_broker
 from .view import Chosen, View
 
 router = APIRouter(prefix="/devices", include_in_schema=False, dependencies=[Depends(operator)])
@@ -71,7 +72,7 @@ def add_form(
     except (WattletError, HTTPException) as error:
         problem = error.detail if isinstance(error, HTTPException) else str(error)
         return render(request, "add.html", status=400, name=name, label=label, problem=problem)
-    return _credentials(request, site, name, password)
+    return credentials(request, site, name, password, devices_broker(request, site))
 
 
 @router.get("/{name}")
@@ -114,18 +115,15 @@ def change_form(
 
 
 @router.post("/{name}/rotate", dependencies=_OWNER)
-def rotate_form(request: Request, site: ThisSite, name: str) -> Response:
-    return _credentials(request, site, name, fleet.rotate(site, name))
+def rotate_form(request: Request, site: ThisSite, name: str, host: Field = "") -> Response:
+    broker = devices_broker(request, site, host.strip())  # if that is refused, the password stays
+    return credentials(request, site, name, fleet.rotate(site, name), broker)
 
 
 @router.post("/{name}/revoke", dependencies=_OWNER)
 def revoke_form(site: ThisSite, name: str) -> Response:
     fleet.revoke(site, name)
     return RedirectResponse(f"/devices/{name}", 303)
-
-
-def _credentials(request: Request, site: Site, name: str, password: str) -> Response:
-    return render(request, "credentials.html", name=name, password=password, hub=site.hub)
 
 
 def _records(site: Site, name: str, now: int) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from ..api.exports import Content, Format, export
 from ..asking import Asked
 from ..frame import render
 from ..site import ThisSite
+from .credentials import devices_broker
 from .view import Chosen, View
 
 router = APIRouter(include_in_schema=False)
@@ -36,7 +37,9 @@ def overview(
     empty = asked.node.kind == "site" and not any(asked.facility.timeline.inventory.meters.values())
     if part == "welcome" and not empty:
         return Response(status_code=205)
-    template = f"parts/{part}.html" if part else "welcome.html" if empty else "node.html"
+    if empty and not part:
+        return render(request, "welcome.html", view=view, broker=devices_broker(request, site))
+    template = f"parts/{part}.html" if part else "node.html"
     return render(request, template, view=view, hub=site.hub, formats=formats.FORMATS)
 
 

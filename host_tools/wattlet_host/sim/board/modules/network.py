@@ -19,6 +19,7 @@ _SCAN_MS = 2_500
 _SETTINGS = ("ssid", "key", "security", "hidden", "channel", "max_clients", "reconnects", "pm")
 _ALIASES = {"essid": "ssid", "password": "key", "authmode": "security"}
 _ONLY_FOR_AP = ("ssid", "key", "security", "hidden", "max_clients")
+_AP_ADDRESSES = "192.168.4.1", "255.255.255.0", "192.168.4.1", "0.0.0.0"
 _name = "mpy-esp32"
 
 
@@ -119,9 +120,14 @@ class WLAN:
         name = world.only_wifi[0] if world.only_wifi else "home"
         return [(name.encode(), bytes(6), 6, world.rssi, WLAN.SEC_WPA2, False)] * world.wifi
 
-    def ifconfig(self) -> "tuple[str, str, str, str]":
+    def ifconfig(self, given: "Any" = None) -> "Any":
+        radio = World.current.radio
+        if given:
+            self._require(AP_IF)  # a station's fixed address is not emulated
+            radio["addresses"] = given[0], given[1], given[2], given[3]
+            return None
         if self._interface == AP_IF:
-            return "192.168.4.1", "255.255.255.0", "192.168.4.1", "0.0.0.0"
+            return radio.get("addresses", _AP_ADDRESSES)
         address = "127.0.0.1" if joined() else "0.0.0.0"
         return address, "255.0.0.0" if joined() else address, address, address
 
