@@ -8,8 +8,8 @@ After the first two minutes, ticks, sleeps and the meter's frames come ten times
 a board. Checkpoints, messages and intervals keep their pace. `STRIDE=1` leaves nothing out.
 Frozen boards run for two hours in place of the day.
 
-`python -m tests.bench.bench_boards BOARD [defaults] [frozen] [release] [tick]` measures one board,
-for an hour in place of the day. It shows what is loaded, and where a smaller heap ran out.
+`python -m tests.bench.bench_boards BOARD [defaults] [frozen] [release] [tick] [portal]` measures
+one board, for an hour in place of the day. It shows what is loaded, and where less heap ran out.
 """
 
 import os
@@ -44,6 +44,7 @@ def figures():
     one_of_each = {chips[name]: name for name in names}
     with ProcessPoolExecutor(JOBS) as pool:
         yield from pool.map(partial(least_heap, frozen=False), *zip(*cases, strict=True))
+        yield from pool.map(least_heap_in_portal, one_of_each.values())
         ticks = pool.map(longest_tick, one_of_each.values())
         yield tick_figure(dict(zip(one_of_each, ticks, strict=True)))
         yield from pool.map(partial(least_heap, frozen=True), *zip(*cases, strict=True))
@@ -52,6 +53,11 @@ def figures():
 def least_heap(name, every_option, frozen):
     with Rig(name, every_option=every_option, frozen=frozen) as rig:
         return heap_figure(rig, every_option, frozen, min(HOURS, 2) if frozen else HOURS)[0]
+
+
+def least_heap_in_portal(name):
+    with Rig(name, every_option=True) as rig:
+        return portal_figure(rig)
 
 
 def longest_tick(name):
@@ -76,6 +82,19 @@ def heap_figure(rig, every_option, frozen, hours):
     return Figure(title, kib, "KiB", at_most=target, beside=beside), run, failed
 
 
+def portal_figure(rig):
+    """It counts down from the target, four KiB at a time, until a run fails."""
+    rig.fill_ring()
+    roomy = rig.set_up(ROOMY_KIB)
+    assert not roomy.failure, f"{rig.name}: {roomy.failure}\n{roomy.printed}"
+    least = ROOMY_KIB
+    for kib in range(96, 0, -4):
+        if rig.set_up(kib + roomy.share / 1024).failure:
+            break
+        least = kib
+    return Figure(f"least 32-bit heap in the portal, {rig.name}", least, "KiB", at_most=96)
+
+
 def tick_figure(ticks):
     beside = ", ".join(f"{chip} {count / 1e6:.2f}" for chip, count in sorted(ticks.items()))
     longest = max(ticks.values()) / 1e6
@@ -87,6 +106,9 @@ def quick(name, *words):
     with Rig(name, every_option=every_option, frozen=frozen, old="release" in words) as rig:
         if "tick" in words:
             print("longest tick:", max(rig.tick_instructions()), "instructions")
+            return
+        if "portal" in words:
+            print(portal_figure(rig))
             return
         figure, run, failed = heap_figure(rig, every_option, frozen, 1)
     print(f"{figure}\n{run.printed}\nWith 1 KiB less: {failed.failure}\n{failed.printed}")

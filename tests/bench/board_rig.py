@@ -1,5 +1,6 @@
 """A board that `wattlet deploy` has set up, and runs of it on the 32-bit MicroPython."""
 
+import os
 import random
 import re
 import shutil
@@ -14,6 +15,7 @@ from click.testing import CliRunner
 
 from tests.bench import board_interpreter
 from tests.bench.board_broker import Broker
+from tests.bench.board_phone import Phone
 from tests.support import micropython, needs
 from tests.support.board.emulated import Board, last_release, wiring
 from wattlet import journal
@@ -21,6 +23,7 @@ from wattlet.flash import Flash
 from wattlet.ports.files import Directory
 from wattlet_host.cli import main
 from wattlet_host.deploy import boards
+from wattlet_host.sim.board.ports import free_port_offset
 
 FILL = Path(__file__).with_name("board_ring.py")
 RING_SEGMENTS = 472 // 8
@@ -114,6 +117,19 @@ class Rig(ExitStack):
             run.failure = run.failure or (why if wrong else "")
         return run
 
+    def set_up(self, heap_kib):
+        """Start in set-up, meter for two minutes, and then take new settings from a busy phone."""
+        image = shutil.copy(self._image, self._folder / "run.img")
+        self._run(image, ROOMY_KIB, 4_000, [NO_WIFI, (3_500, "ask_for_setup")])
+        self._phone = phone = Phone(free_port_offset(os.getpid()))
+        events = [(0, "set", "port_offset", phone.offset), (0, "vary", 80), *self._switch_on()]
+        run = self._run(image, heap_kib, 2 * EXACT_MS, [*events, (EXACT_MS, "give_turns")])
+        if run.failure == "HALTED reset":
+            run.failure = phone.failure
+        else:
+            run.failure = run.failure or "it did not restart"
+        return run
+
     def tick_instructions(self):
         """Of each tick under a load, then an overload, with the stand-ins' own work."""
         counts = self._folder / "callgrind.out"
@@ -156,6 +172,10 @@ class Rig(ExitStack):
             word, *numbers = line.split() or [b""]
             if word == b"WROTE":
                 self._broker.hear(int(numbers[0]), self._unix_s * 1000 + int(numbers[1]))
+                process.stdin.write(b".")
+                process.stdin.flush()
+            elif word == b"TURN":
+                next(self._phone.steps, None)
                 process.stdin.write(b".")
                 process.stdin.flush()
             elif word == b"SHARE":

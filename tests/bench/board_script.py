@@ -48,6 +48,15 @@ class Day(World):
             self.load(min(1500, spec["rated"] // 2) * share // 100, meter)
         self.after(LOAD_MS, "vary", (share * 37 + 11) % 101)
 
+    def ask_for_setup(self):
+        open("wattlet-setup", "w").close()
+
+    def give_turns(self):
+        """To a phone, ten times a second."""
+        print("TURN")
+        sys.stdin.buffer.readinto(answered)
+        self.after(100, "give_turns")
+
     def mark_ticks(self):
         """Callgrind counts from each call of `erf` to the next of `erfc`."""
         period, tick = self.timer

@@ -68,7 +68,7 @@ def ask(offset, path="/", form=None, **headers):
 
 def watt_hours(store):
     readings = store.readings
-    return sum(sum(readings.columns(s).values) * 10**s.exponent for s in readings.series("plug"))
+    return sum(sum(readings.columns(s).value) * 10**s.exponent for s in readings.series("plug"))
 
 
 def access_point(board):
@@ -155,7 +155,7 @@ def test_a_new_board_answers_probes_guards_its_load_and_closes_in_time(factory, 
         board.call("skip", 600_000)
         board.wait_to_print("set-up has closed")
         wait_for(lambda: not access_point(board))
-        assert 600_000 < board.world["ms"] and not board.restarts
+        assert board.world["ms"] > 600_000 and not board.restarts
         with pytest.raises(ConnectionRefusedError):
             ask(offset)
         for each in idle:

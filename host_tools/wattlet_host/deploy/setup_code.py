@@ -21,14 +21,12 @@ from wattlet.appliance.setup.code import CHECK_BYTES, MOST_CHARACTERS, PREFIX, r
 from ..errors import WattletError
 from ..facility import Facility
 from ..formats.common.zones import posix_rule
-from ..hub.service import ADDRESS
 from ..net.addresses import is_loopback
 from ..net.mqtt import Address
-from ..store import Store
+from ..store import Store, brokers
 
 _AUTHORITY = "hub.1.authority"  # the setting with the broker's authority: DER in base64, or ""
-_MOSQUITTO_COMMAND = "mosquitto.1.command"
-_HOST = re.compile(r"[A-Za-z0-9_]([A-Za-z0-9_.-]{0,252})")
+_HOST = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,252}")
 _EVERY_ADDRESS = ("0.0.0.0", "::", "")
 _VIRTUAL = ("docker", "br-", "veth", "virbr", "vmnet", "vboxnet", "tun", "utun", "wg", "tailscale")
 _PEM = re.compile(r"-----BEGIN CERTIFICATE-----.*?-----END CERTIFICATE-----", re.DOTALL)
@@ -40,7 +38,7 @@ class Broker:
 
     address: Address
     authority: bytes = b""  # for TLS, in DER
-    mosquitto: str | None = None  # the command that writes its files, if it is wattlet's Mosquitto
+    mosquitto: bool = False  # it runs beside the hub, on the files of `wattlet mosquitto`
 
     @property
     def is_local(self) -> bool:
@@ -84,12 +82,12 @@ def devices_broker(store: Store, hubs: Address | None = None, known_as: str = ""
 
     `known_as` is a name by which another machine has reached this one.
     """
-    if not hubs and (url := store.settings.get(ADDRESS)):
+    if not hubs and (url := store.settings.get(brokers.ADDRESS)):
         hubs = Address.parse(url)
     authority = remembered_authority(store)
-    command = store.settings.get(_MOSQUITTO_COMMAND)
+    command = store.settings.get(brokers.COMMAND)
     mosquitto = dict(pairwise(shlex.split(command or "")))
-    if hubs and str(hubs.port) not in (mosquitto.get("--hub-port"), mosquitto.get("--mqtt-port")):
+    if hubs and str(hubs.port) != mosquitto.get("--hub-port"):
         command = None  # the hub has moved to another broker since
     if command:
         host, certificate = mosquitto["--host"], mosquitto.get("--tls-cert")
@@ -104,7 +102,7 @@ def devices_broker(store: Store, hubs: Address | None = None, known_as: str = ""
     if address.host in _EVERY_ADDRESS:
         usable = known_as and ":" not in known_as and not is_loopback(known_as)
         address = replace(address, host=known_as if usable else _own_address())
-    return Broker(address, authority, command)
+    return Broker(address, authority, bool(command))
 
 
 def remember_authority(store: Store, certificates: Path | None) -> None:

@@ -6,6 +6,7 @@ from fastapi import Request, Response
 
 from ...deploy import setup_code
 from ...errors import WattletError
+from ...store import brokers
 from ..frame import render
 from ..site import Site
 
@@ -33,4 +34,5 @@ def credentials(
         code=code,
         problem=problem,
         broker=broker,
+        advice=broker.mosquitto and brokers.reload_advice(store),
     )
