@@ -40,6 +40,7 @@ class Phone:
                 open_ = [stack.enter_context(socket.create_connection(place, 5)) for _ in requests]
                 for last in (False, True):  # so that the board holds all of them at once
                     for sock, request in zip(open_, requests, strict=True):
+                        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                         sock.sendall(request[-1:] if last else request[:-1])
                     yield from range(6)
                 if not all(expected in _received(sock) for sock in open_):

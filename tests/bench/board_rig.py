@@ -127,7 +127,7 @@ class Rig(ExitStack):
         if run.failure == "HALTED reset":
             run.failure = phone.failure
         else:
-            run.failure = run.failure or "it did not restart"
+            run.failure = run.failure or phone.failure or "it did not restart"
         return run
 
     def tick_instructions(self):

@@ -125,8 +125,8 @@ def test_from_a_factory_image_to_the_dashboard_on_a_phone(factory, tmp_path, wat
 
             wait_for(shows_the_load)
             assert not troubles
-            wait_for(lambda: (v := hub.store.versions.get("kettle")) and v.update)
-            assert hub.store.versions.get("kettle").update.outcome == "installed"
+            wait_for(lambda: (v := hub.store.versions.get("kettle")) and v.last_update)
+            assert hub.store.versions.get("kettle").last_update.outcome == "installed"
         finally:
             board.terminate()
             print(log.read_text())
@@ -207,8 +207,8 @@ def test_a_held_button_opens_set_up_and_failed_settings_are_undone(tmp_path, off
             board.wait_to_print("running as plug", 2)
             board.call("press", 0, 6_000)  # on trial, that does nothing
             board.call("skip", 90_000)
-            wait_for(lambda: store.versions.get("plug").update)
-            assert "network was not found" in store.versions.get("plug").update.why
+            wait_for(lambda: store.versions.get("plug").last_update)
+            assert "network was not found" in store.versions.get("plug").last_update.why
             assert board.console.count(OPEN.encode()) == 1
 
             board.call("press", 0, 6_000)
