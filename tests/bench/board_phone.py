@@ -19,7 +19,13 @@ class Phone:
     def __init__(self, offset):
         self.offset = offset
         self.failure = "set-up did not finish"
-        self.steps = self._steps()
+        self._left = self._steps()
+
+    def step(self):
+        try:
+            next(self._left, None)
+        except OSError as error:
+            self.failure = f"the board dropped a connection: {error}"
 
     def _steps(self):
         broker = Broker(Address("hub.example.org", 8883, tls=True), bytes(range(256)) * 8)
@@ -43,7 +49,7 @@ class Phone:
                         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                         sock.sendall(request[-1:] if last else request[:-1])
                     yield from range(6)
-                if not all(expected in _received(sock) for sock in open_):
+                if not all(expected in sock.makefile("rb").read() for sock in open_):
                     self.failure = f"no answer had {expected}"
                     return
         self.failure = ""
@@ -51,10 +57,3 @@ class Phone:
 
 def _post(body):
     return b"POST / HTTP/1.1\r\nContent-Length: %d\r\n\r\n%b" % (len(body), body)
-
-
-def _received(sock):
-    try:
-        return sock.makefile("rb").read()
-    except OSError:
-        return b""

@@ -175,7 +175,7 @@ class Rig(ExitStack):
                 process.stdin.write(b".")
                 process.stdin.flush()
             elif word == b"TURN":
-                next(self._phone.steps, None)
+                self._phone.step()
                 process.stdin.write(b".")
                 process.stdin.flush()
             elif word == b"SHARE":

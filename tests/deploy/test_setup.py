@@ -207,7 +207,7 @@ def test_a_held_button_opens_set_up_and_failed_settings_are_undone(tmp_path, off
             board.wait_to_print("running as plug", 2)
             board.call("press", 0, 6_000)  # on trial, that does nothing
             board.call("skip", 90_000)
-            wait_for(lambda: store.versions.get("plug").last_update)
+            wait_for(lambda: (v := store.versions.get("plug")) and v.last_update)
             assert "network was not found" in store.versions.get("plug").last_update.why
             assert board.console.count(OPEN.encode()) == 1
 
