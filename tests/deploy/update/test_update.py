@@ -124,6 +124,19 @@ def test_a_new_key_a_new_name_and_another_board(hub, plug, update, data, tmp_pat
     assert not hub.store.versions.get("kettle")
 
 
+def test_the_last_answer_may_be_lost(plug, update, monkeypatch):
+    ask = channel.Channel.ask
+
+    def losing(self, request, seconds):
+        answer = ask(self, request, seconds)
+        if b"restarting" in answer:
+            raise channel.SilentError
+        return answer
+
+    monkeypatch.setattr(channel.Channel, "ask", losing)
+    assert update("plug", "--rotate-key", "--name", "kettle").stdout == "updated plug\n"
+
+
 def test_it_moves_to_a_broker_with_tls(hub, plug, update, data, tmp_path):
     authority = Authority(tmp_path)
     tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)

@@ -128,8 +128,8 @@ def write_app(folder, source, **others):
 
 def be_quick(monkeypatch):
     """Emulated time runs fast, so the host need not wait as long as it would for a board."""
-    monkeypatch.setattr(channel, "_GREET_S", 0.3)
-    monkeypatch.setattr(channel, "_REPEAT_S", 0.6)
+    monkeypatch.setattr(channel, "_GREET_S", 1)
+    monkeypatch.setattr(delivery, "_ANSWER_S", 1)
     monkeypatch.setattr(delivery, "_PAUSE_S", 0.1)
 
 

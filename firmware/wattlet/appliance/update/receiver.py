@@ -74,6 +74,7 @@ class _Transfer:
         _make_room()
         from .staging import Staging
 
+        collect_often(-1)
         self.staging = Staging()
         yield from self.staging.run(size, digest)
         from .state import begin_trial, meters_heard
@@ -157,6 +158,7 @@ def _verify(manifest: bytes, digest: bytes, signature: bytes) -> "Work":
     _make_room()
     from .p256 import verify
 
+    collect_often(-1)
     for key in read_json(RECORD)["keys"]:
         if (yield from verify(unhexlify(key), digest, signature)):
             return manifest
@@ -179,4 +181,4 @@ def _check(manifest: bytes, device: str) -> tuple[int, int, bytes, int]:
 
 def _make_room() -> None:
     make_room(__name__)
-    collect_often(1024)  # until this message has been answered; requests.py sets it back
+    collect_often(1024)  # while the next module loads. requests.py sets it back, at the latest.

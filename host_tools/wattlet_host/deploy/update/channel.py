@@ -21,8 +21,7 @@ from ..session import Session
 from .keys import Key
 from .routes import Route, Routes
 
-_GREET_S = 1
-_REPEAT_S = 3
+_GREET_S = 1.5
 
 
 class RefusedError(WattletError):
@@ -99,15 +98,13 @@ class Channel:
                 )
 
     def ask(self, request: list[Any], seconds: float) -> bytes:
+        """It is sent once. A device that has restarted since may have another secret."""
         message = seal(self._secret, bytes(NONCE_BYTES), cbor2.dumps(request))
-        deadline = time.monotonic() + seconds
-        while True:
-            answer = self._exchange(message, _REPEAT_S)
-            plain = answer and unseal(self._secret, message[:NONCE_BYTES], answer[1:])
-            if answer and plain is not None:
-                return plain
-            if time.monotonic() >= deadline:
-                raise SilentError("it stopped answering")
+        answer = self._exchange(message, seconds)
+        plain = unseal(self._secret, message[:NONCE_BYTES], answer[1:]) if answer else None
+        if plain is None:
+            raise SilentError("it stopped answering")
+        return plain
 
     def ask_json(self, request: list[Any], seconds: float) -> dict[str, Any]:
         answer: dict[str, Any] = json.loads(self.ask(request, seconds))

@@ -88,31 +88,26 @@ class Fleet:
         return change if change.needed else Outcome(device, "up to date")
 
     def _apply(self, change: Change) -> Outcome:
-        device, tell = change.device, self._teller(change.device)
-        name, order = change.settings["device"], self.order
+        device, name, order = change.device, change.settings["device"], self.order
+        tell, sequence = self._teller(device), None
         try:
             if self.store and change.enrol(self.store):
                 tell(f"enrolled {name} at the hub")
-            with Channel(self.routes, self.keys, device) as channel:
-                channel.find(order.wait_s)
+            self._remember(change, old=True, new=True)
+            with Channel(self.routes, self.keys, device, name) as channel:
+                delivery.find_again(channel, order.wait_s)
                 package = change.package(channel.key)
-                self._remember(change, old=True, new=True)
                 delivery.send(channel, package, order.wait_s, tell)
+                tell(f"restarting, for a trial of up to {order.trial_s} s")
+                sequence = package.sequence
+                delivery.follow(channel, package)
         except SilentError as error:
-            return Outcome(device, "offline", str(error))
+            return Outcome(device, "lost" if sequence else "offline", str(error))
         except WattletError as error:
             self._remember(change, old=True, new=False)
-            return Outcome(device, "refused", str(error))
-        tell(f"restarting, for a trial of up to {order.trial_s} s")
-        try:
-            with Channel(self.routes, self.keys, name, device) as channel:
-                delivery.follow(channel, package.sequence, order.trial_s)
-        except SilentError as error:
-            return Outcome(device, "lost", str(error))
-        except RolledBackError as error:
-            self._remember(change, old=True, new=False)
-            self._let_hub_hear(device, package.sequence)
-            return Outcome(device, "rolled back", str(error))
+            self._let_hub_hear(device, sequence or 0)
+            result: Result = "rolled back" if isinstance(error, RolledBackError) else "refused"
+            return Outcome(device, result, str(error))
         self._remember(change, old=False, new=True)
         if name != device and self.store and self.store.accounts.find(device):
             self.store.accounts.revoke(device)

@@ -26,6 +26,7 @@ _ENVELOPE_TAG, _SIGN1_TAG = 107, 18
 @dataclass(frozen=True)
 class Package:
     sequence: int
+    trial_s: int
     envelope: bytes
     parts: dict[str, bytes]  # by the names that a device asks for them
 
@@ -57,9 +58,8 @@ def pack(
         parts[str(len(entries))] = data
         entries.append([staging.FILE_ENTRY, name, len(data), hashlib.sha256(data).digest()])
     index = parts[staging.INDEX] = b"".join(map(_entry, entries))
-    return Package(
-        sequence, envelope(manifest(index, board, device, sequence, trial_s), key), parts
-    )
+    signed = envelope(manifest(index, board, device, sequence, trial_s), key)
+    return Package(sequence, trial_s, signed, parts)
 
 
 def manifest(index: bytes, board: str, device: str, sequence: int, trial_s: int) -> bytes:
