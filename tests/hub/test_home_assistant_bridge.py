@@ -42,8 +42,10 @@ def theirs(tmp_path, monkeypatch):
 
 def shown(messages, component, device, key):
     config = json.loads(messages[f"homeassistant/{component}/{device}/{key}/config"])
-    state = json.loads(messages[config["state_topic"]])
-    return jinja2.Template(config["value_template"]).render(value_json=state)
+    state = messages[config["state_topic"]]
+    return jinja2.Template(config["value_template"]).render(
+        value=state, value_json=json.loads(state)
+    )
 
 
 def test_switching_is_passed_back_but_never_a_retained_command(theirs, tmp_path):

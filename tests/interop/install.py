@@ -13,12 +13,33 @@ from tests.support import needs
 
 SHARE = Path(sys.prefix) / "share" / "wattlet"
 _PIP = (sys.executable, "-m", "pip", "--disable-pip-version-check", "--quiet")
+_UNPACK = """
+cd "$1"
+mkdir -p apt/lists/partial apt/archives/partial apt/none
+mirror=$(apt-get indextargets --no-release-info --format '$(REPO_URI)' | grep -m 1 '/debian/$')
+keys=/usr/share/keyrings/debian-archive-keyring.gpg
+echo "deb [signed-by=$keys] $mirror unstable main" > apt/sources.list
+touch apt/status
+get() {
+    apt-get -qq -o Dir::Etc::SourceList="$PWD/apt/sources.list" \
+        -o Dir::Etc::SourceParts="$PWD/apt/none" -o Dir::State::Lists="$PWD/apt/lists" \
+        -o Dir::State::status="$PWD/apt/status" -o Dir::Cache="$PWD/apt" \
+        -o Acquire::Languages=none -o Debug::NoLocking=true "$@"
+}
+get update
+get install --download-only --no-install-recommends "$2" libstdc++6
+for package in apt/archives/*.deb; do dpkg --extract "$package" .; done
+rm -r apt
+loader=$(ls "$PWD"/usr/lib/*-linux-*/ld-linux*)
+"$3" --set-interpreter "$loader" "usr/bin/$2"
+"$3" --force-rpath --set-rpath "$(dirname "$loader")" "usr/bin/$2"
+"""
 
 
-def venv(name, *packages):
+def venv(name, *packages, python=sys.executable):
     """A virtual environment with these PyPI packages. Returns its `bin` folder."""
     folder = SHARE / name
-    create = [sys.executable, "-m", "venv", "--without-pip", folder]
+    create = [python, "-m", "venv", "--without-pip", folder]
     _once(folder, create, [*_PIP, "--python", folder / "bin/python", "install", *packages])
     return folder / "bin"
 
@@ -35,6 +56,21 @@ def npm(name, *packages):
     folder = SHARE / name
     _once(folder, [needs.tool("npm"), "install", "--silent", "--prefix", folder, *packages])
     return folder / "node_modules"
+
+
+def newer_python(version):
+    """That Python, such as "3.14": this one, or else Debian unstable's, unpacked in a folder.
+
+    Nothing of the system changes. It comes with its own C library, which it is linked to.
+    """
+    name = f"python{version}"
+    if sys.version.startswith(f"{version}."):
+        return Path(sys.executable)
+    for tool in ("apt-get", "dpkg"):
+        needs.tool(tool)
+    patchelf = venv("patchelf", "patchelf") / "patchelf"
+    _once(SHARE / name, ["sh", "-ec", _UNPACK, "sh", SHARE / name, name, patchelf])
+    return SHARE / name / "usr/bin" / name
 
 
 def _once(folder, *commands):

@@ -22,6 +22,7 @@ from wattlet.ports.paho_link import turn
 from ...errors import WattletError
 from ...facility import Facility
 from ...net.mqtt import Address
+from ...store import StoreError
 from ...store.relays import Relay
 from ..access import BRIDGE_STATUS
 from ..service import Hub
@@ -68,14 +69,14 @@ class Bridge:
         self._pending = False  # there may be something to publish
 
     def __enter__(self) -> Self:
+        # Entity ids are made once, from the site's name, and the hub reads facility.toml first.
+        self._due["today"] = time.monotonic() + _SETTLE_S
         self._hub.listen([f"{wire.ROOT}+/state"], self._note_state)
         self._hub.jobs.every(_TURN_S, _NAME, self._tend, leased=False)
         self._hub.jobs.every(_RELAYS_S, "Home Assistant's site", self._sum_up, leased=False)
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._client and self._client.is_connected():
-            self._client.publish(BRIDGE_STATUS, b"offline", retain=True)
         self._close()
 
     def _is_due(self, name: str, every_s: float) -> bool:
@@ -85,17 +86,20 @@ class Bridge:
         return True
 
     def _tend(self) -> None:
-        if self._is_due("lease", _LEASE_S):
-            self._holding = self._hub.jobs.holds(_NAME, _LEASE_S)
-        if not self._holding:
-            self._close()
-            return
         try:
-            if not self._client and self._is_due("connection", _RETRY_S):
+            if self._is_due("lease", _LEASE_S):
+                self._holding = self._hub.jobs.holds(_NAME, _LEASE_S)
+                self._failure = self._failure if self._holding else None
+            if not self._holding:
+                self._close()
+            elif not self._client and self._is_due("connection", _RETRY_S):
                 self._connect()
             if self._client:
                 self._read(self._client)
                 self._write(self._client)
+        except StoreError as error:  # its values would be old, and another hub may take over
+            self._close()
+            self._holding, self._failure = False, error
         except OSError as error:
             self._close()
             cause = error.strerror or error
@@ -113,6 +117,8 @@ class Bridge:
         client.connect(self._address.host, self._address.port, keepalive=30)
 
     def _close(self) -> None:
+        if self._client and self._client.is_connected():
+            self._client.publish(BRIDGE_STATUS, b"offline", retain=True)
         if self._client:
             self._client.disconnect()
         self._client = None

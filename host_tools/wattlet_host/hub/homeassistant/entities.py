@@ -62,7 +62,8 @@ def discovery(
         "name": entity.name,
         "unique_id": f"wattlet.{name}.{entity.key}",
         "state_topic": summary_topic(name),
-        "value_template": "{{ value_json.get('" + entity.key + "') }}",
+        # `value` is empty when a deleted device's summary is cleared.
+        "value_template": "{{ value_json.get('" + entity.key + "') if value else None }}",
         "device_class": entity.device_class,
         "unit_of_measurement": entity.unit,
         "state_class": entity.state_class,
@@ -73,7 +74,7 @@ def discovery(
             {"topic": BRIDGE_STATUS},
             {
                 "topic": summary_topic(name),
-                "value_template": "{{ 'online' if value_json.online else 'offline' }}",
+                "value_template": "{{ 'online' if value and value_json.online else 'offline' }}",
             },
         ],
         "device": {"identifiers": [f"wattlet.{name}"], "name": label},

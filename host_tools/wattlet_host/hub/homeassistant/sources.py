@@ -35,6 +35,7 @@ def of_node(facility: Facility, node: Node) -> Iterator[Source]:
     if not span:
         return
     first, uom = span[0] - span[0] % HOUR_S, node.quantity[0] or 0
+    unit_class: str | None
     if uom == codes.WH:
         unit, unit_class, size, word = "kWh", "energy", 1000, "energy"
     else:

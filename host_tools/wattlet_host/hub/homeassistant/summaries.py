@@ -95,7 +95,10 @@ def of_today(facility: Facility) -> Values:
             Entity("cost_today", "Energy cost today", "monetary", currency),
             None if cost is None else round(float(cost), 4),
         )
-        yield Entity("bill", "Bill so far", "monetary", currency), bill and float(bill.total)
+        yield (
+            Entity("bill", "Bill so far", "monetary", currency),
+            float(bill.total) if bill else None,
+        )
 
 
 def _meters(device: Device, series: list[Series], state: dict[str, Any]) -> Values:
