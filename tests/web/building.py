@@ -1,12 +1,14 @@
 """A small building whose every figure can be worked out by hand, at a time that stands still."""
 
 from contextlib import contextmanager
+from datetime import datetime, timedelta
 from types import SimpleNamespace
 
 from tests.support.devices import FakeDevice
 from tests.support.servers import running_hub
 from wattlet import codes
-from wattlet_host.facility import set_config
+from wattlet_host import formats
+from wattlet_host.facility import imports, set_config
 
 MIDNIGHT = 1_749_938_400  # Sunday 15 June 2025 in Berlin
 NOON = MIDNIGHT + 12 * 3_600
@@ -51,6 +53,17 @@ def fill(store):
     return fridge, heater
 
 
+def utility_file(unit=" (kWh)"):
+    """The utility's meter says 1.25 kW throughout, from a day before the devices began."""
+    hours = [datetime(2025, 6, 12) + timedelta(hours=n) for n in range(84)]
+    return f"Start,Usage{unit}\n".encode() + "".join(f"{hour},1.25\n" for hour in hours).encode()
+
+
+def add_utility(store, source="provider"):
+    model = formats.read(utility_file(), tz="Europe/Berlin", usage=True, warn=lambda _: None)
+    imports.keep(store, source, model, NOW, print)
+
+
 def add_hostile(store):
     for name, text in (("markup", MARKUP), ("formula", FORMULA)):
         device = FakeDevice(store, name, NOW, label=text, meters=(text, "../b?c#d"))
@@ -67,3 +80,22 @@ def building(where=None):
     with running_hub(where, clock=lambda: NOW) as hub:
         fridge, heater = fill(hub.store)
         yield SimpleNamespace(hub=hub, store=hub.store, fridge=fridge, heater=heater)
+
+
+def wire_relay(house, *answers):
+    """The heater gets a relay that is off, and reports the next of `answers` for each command.
+
+    Returns the commands. tests/hub/test_relays.py has the same exchange over a broker.
+    """
+    commands, answers, publish = [], list(answers), house.hub.publish
+
+    def obey(topic, payload, **options):
+        if not topic.endswith("heater/relay/0/set"):
+            return publish(topic, payload, **options)
+        commands.append(payload)
+        if answers:
+            house.store.relays.note({("heater", 0): answers.pop(0)})
+
+    house.store.relays.note({("heater", 0): "off"})
+    house.hub.publish = obey
+    return commands

@@ -70,7 +70,7 @@ def test_a_generator_leads_with_its_export(house):
     roof.present(-2_000)
     roof.projection(NOON, NOON, [-100] * 112)
     page = text_of(client_of(house.hub), "/devices/roof")
-    for text in ("Exporting now 2.00 kW", "Exported today 500 Wh", "only export is expected"):
+    for text in ("Exporting now 2.00 kW", "Exported today 500 Wh", "Likely peak of export"):
         assert text in page
 
 

@@ -6,7 +6,7 @@ import pytest
 from fastapi import routing
 
 from tests.support import needs
-from tests.web.building import building
+from tests.web.building import NOW, add_utility, building
 from tests.web.clients import HTML, add_user, bearer, client_of, log_in
 
 ROLES = ("utility", "operator", "owner")
@@ -20,6 +20,7 @@ ROUTES = {
     """,
     "utility": """
         GET /  GET /?part=now  GET /?part=figures  GET /?part=bill  GET /?part=welcome
+        GET /?part=totals  GET /?period=month&date=2025-06-01&compare=true
         GET /?period=week&data=validated&by=place  GET /download  GET /static/{name}
         GET /docs  GET /openapi.json  GET /health  POST /logout
         GET /api/v1/present  GET /api/v1/readings  GET /api/v1/projection  GET /api/v1/accuracy
@@ -40,11 +41,18 @@ ROUTES = {
         GET /api/v1/export?content=both
         GET /api/v1/tree  GET /api/v1/breakdown  GET /api/v1/findings  GET /api/v1/events
         GET /api/v1/devices  GET /api/v1/devices/{name}  GET /api/v1/changes
-        GET /api/v1/export?raw=true  GET /api/v1/alerts
+        GET /api/v1/export?raw=true  GET /api/v1/alerts  GET /alerts  GET /alerts?part=alert-list
+        GET /?part=alerts  GET /devices/{name}?part=relays
+        GET /imports  GET /?part=utility  GET /api/v1/imports  GET /api/v1/imports/series
+        GET /api/v1/imports/readings  GET /api/v1/imports/comparison  GET /api/v1/imports/export
+        GET /api/v1/relays  GET /api/v1/relays/commands
         GET /api/v1/prices  GET /api/v1/prices/{name}
     """,
     "owner": """
         POST /api/v1/prices/{name}  DELETE /api/v1/prices/{name}
+        POST /devices/{name}/relays/{number}  POST /api/v1/devices/{name}/relays/{number}
+        POST /imports  POST /imports/remove  POST /api/v1/imports
+        DELETE /api/v1/imports?source=spare
         POST /devices  POST /devices/{name}
         POST /devices/{name}/rotate  POST /devices/{name}/revoke
         POST /api/v1/devices  PATCH /api/v1/devices/{name}
@@ -78,6 +86,9 @@ def site():
     """A hub that believes itself on a network, and the headers of each kind of visitor."""
     needs.module("authlib")
     with building() as house:
+        house.store.relays.note({("heater", 0): "on"})
+        house.store.alerts.open("rollback", "heater", "heater", "Boiler went back", NOW)
+        add_utility(house.store, "kitchen meter")
         client = client_of(house.hub, "https://hub.test", host="0.0.0.0")
         visitors = {(None, "nothing"): {}, (None, "a guess"): {"Authorization": "Bearer guess"}}
         for role in ROLES:
@@ -129,11 +140,11 @@ def test_each_role_gets_what_it_may_and_no_more(site, least, method, path):
         elif ROLES.index(role) < ROLES.index(least):
             assert status == 403, who
         else:
-            # An empty body is refused, and so is the misspelt node.
+            # An empty body is refused, and so are the misspelt node and the unknown source.
             assert (
                 status < 400
                 or (method, status) in (("POST", 400), ("POST", 422))
-                or ("frige" in path and status == 404)
+                or (re.search("frige|spare", path) and status == 404)
             ), who
         if role in (None, "utility"):
             assert not PRIVATE.search(answer.content), who
@@ -154,4 +165,4 @@ def test_a_page_offers_only_what_its_viewer_may_do(site):
         for role in ROLES
     }
     assert [role for role in ROLES if 'href="/devices"' in pages[role]] == ["operator", "owner"]
-    assert [role for role in ROLES if 'action="/devices' in pages[role]] == ["owner"]
+    assert [role for role in ROLES if '"post" action="/devices' in pages[role]] == ["owner"]

@@ -18,7 +18,11 @@ from .common.facilities import node_option, open_facility, parse_range, warn_of_
 @options.start
 @options.end
 @click.option("--total", is_flag=True, help="The node's sum, costs and summary, not each series.")
-@click.option("--step", help="With --total: such as 1h, day or month.  [default: 15m]")
+@click.option(
+    "--step",
+    help="With --total: such as 1h, day or month. Only day and month follow a clock change."
+    "  [default: 15m]",
+)
 @click.option("--projected", is_flag=True, help="The next 24 hours, in place of what was measured.")
 @click.option("--measured", is_flag=True, help="With --projected: what was measured too.")
 @click.option("--validated", is_flag=True, help="Flag doubtful readings, and estimate short gaps.")

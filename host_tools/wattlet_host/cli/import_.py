@@ -29,18 +29,9 @@ def import_(
     Registers and mean power are kept as interval energy. Importing again adds what is new.
     A reading replaces an earlier one with the same start.
     """
-    from ..facility import stored_config
-    from ..formats.usage import mark_tariffs
-    from ..store.imports import Imports
+    from ..facility import imports
 
     adopt_file(store)
-    config = stored_config(store)
-    model = read_usage(inputs, tz or (config.zone if config.zone_given else None), layout)
-    mark_tariffs(model)
-    new, replaced, unchanged = Imports(store.db).add(source, model, time.time())
-    if replaced:
-        options.warn(
-            f"{replaced:,} of {source}'s readings were replaced by different ones; "
-            "give a file of another meter its own --source"
-        )
-    click.echo(f"{source}: {new:,} new readings, {replaced:,} replaced, {unchanged:,} unchanged")
+    model = read_usage(inputs, tz or imports.default_zone(store), layout)
+    added = imports.keep(store, source, model, time.time(), options.warn)
+    click.echo(imports.describe_added(source, added))

@@ -19,6 +19,7 @@ from .events import Events
 from .prices import Prices
 from .projections import Projections
 from .readings import Readings
+from .relay_commands import RelayCommands
 from .relays import Relays
 from .schema import migrate
 from .settings import Settings
@@ -43,6 +44,7 @@ class Store:
         self.accounts = Accounts(db, self.devices, self.settings)
         self.versions = Versions(db, self.devices)
         self.relays = Relays(db)
+        self.relay_commands = RelayCommands(db)
         self.readings = Readings(db)
         self.changes = Changes(db)
         self.events = Events(db)

@@ -10,7 +10,7 @@ from ..net.addresses import is_loopback
 from ..store.users import Users
 from . import api, assets, login, monitoring, reference
 from .guard import Guard
-from .pages import changes, devices, nodes
+from .pages import alerts, changes, devices, imports, nodes
 from .refusals import EXPLAINED, Refusal, explain
 from .site import Link, Site, public_origin
 
@@ -19,7 +19,18 @@ _ROUTER = APIRouter(
     responses={"4XX": {"model": Refusal, "description": "Refused."}},
     generate_unique_id_function=lambda route: route.name,
 )
-for _module in (assets, login, nodes, devices, changes, api, monitoring, reference):
+for _module in (
+    assets,
+    login,
+    nodes,
+    devices,
+    changes,
+    alerts,
+    imports,
+    api,
+    monitoring,
+    reference,
+):
     _ROUTER.include_router(_module.router)
 
 
@@ -42,7 +53,12 @@ def create_app(
         local=is_loopback(host) and not public_url,
         public_url=public_origin(public_url) if public_url else None,
         tls=tls,
-        navigation=[Link("Overview", "/", "utility"), Link("Devices", "/devices", "operator")],
+        navigation=[
+            Link("Overview", "/", "utility"),
+            Link("Devices", "/devices", "operator"),
+            Link("Alerts", "/alerts", "operator"),
+            Link("Imports", "/imports", "operator"),
+        ],
     )
     app = FastAPI(
         title="wattlet",

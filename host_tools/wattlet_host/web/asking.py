@@ -10,7 +10,8 @@ from typing import Annotated, TypeVar
 from fastapi import Depends, HTTPException, Query
 
 from ..errors import WattletError
-from ..facility import LAST_TIME, Facility, Node, Step, parse_step, parse_time
+from ..facility import LAST_TIME, Facility, Node, Step, imports, parse_step, parse_time
+from ..store.imports import Source
 from .access import AnyRole, require
 from .site import ThisSite
 
@@ -21,7 +22,12 @@ _T = TypeVar("_T")
 Start = Annotated[str | None, Query(description=_TIME)]
 End = Annotated[str | None, Query(description=f"Not included. {_TIME}")]
 StepText = Annotated[
-    str, Query(description="Whole minutes, as `900`, `15m` or `1h`; or a local `day` or `month`.")
+    str,
+    Query(
+        description="Whole minutes, as `900`, `15m` or `1h`; or a local `day` or `month`. Steps in"
+        " minutes are all equally long, so across a clock change `6h` and `24h` are an hour off"
+        " the local clock on one side. `day` is not."
+    ),
 ]
 Validated = Annotated[
     bool, Query(description="With spikes taken out, and short gaps estimated from the register.")
@@ -68,6 +74,14 @@ def instant(zone: tzinfo, name: str, text: str | None, default: _T) -> int | _T:
     if time > LAST_TIME:
         raise HTTPException(422, f"{name}: that is after the year 2241")
     return max(time, 0)
+
+
+def source_of(facility: Facility, name: str | None) -> Source:
+    """The import of that name or, with none, the preferred one."""
+    for source in imports.by_preference(facility):
+        if not name or name == source.name:
+            return source
+    raise HTTPException(404, "nothing was imported" + (f" as {name[:80]!r}" if name else " yet"))
 
 
 def step_of(text: str) -> Step:

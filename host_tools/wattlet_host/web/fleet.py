@@ -6,8 +6,10 @@ from fastapi import HTTPException
 
 from ..facility import Editor, Proposal
 from ..facility.editing.proposal import BillChange, Outcome
+from ..hub.relays import SwitchError
 from ..store import Store
 from ..store.devices import Device, UnknownDeviceError
+from ..store.relay_commands import Command
 from .access import Viewer
 from .site import Site
 
@@ -70,6 +72,19 @@ def revoke(site: Site, name: str) -> None:
     store = site.hub.store
     store.accounts.revoke(store.devices.get(name).name)
     site.recent.forget()
+
+
+def switch(site: Site, viewer: Viewer, name: str, number: int, on: bool) -> Command:
+    """The command is recorded before it is sent, so that none is missing from the trail."""
+    hub, trail = site.hub, site.hub.store.relay_commands
+    relays = hub.store.relays.all(hub.store.devices.get(name).name)
+    if all(relay.number != number for relay in relays):
+        raise HTTPException(404, f"{name} has no relay {number}")
+    command = trail.add(int(hub.clock()), viewer.name, viewer.by, name, number, on)
+    try:
+        return trail.finish(command, hub.switch(name, number, on).state, None)
+    except SwitchError as error:
+        return trail.finish(command, None, str(error))
 
 
 def _is_taken(store: Store, name: str) -> bool:

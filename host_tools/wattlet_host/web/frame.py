@@ -47,8 +47,13 @@ def render(
 ) -> HTMLResponse:
     """`leads_to` is an address elsewhere to which the page's form will be redirected."""
     viewer = viewer_of(request)
-    links = [link for link in site_of(request).navigation if viewer and viewer.may(link.role)]
+    site = site_of(request)
+    storing = not (viewer and site.hub.problems())
+    links = [link for link in site.navigation if viewer and viewer.may(link.role)]
     page = templates.get_template(template).render(
-        viewer=viewer, navigation=links, path=request.scope["path"], **values
+        viewer=viewer, navigation=links, path=request.scope["path"], storing=storing, **values
     )
-    return HTMLResponse(page, status, {"Content-Security-Policy": content_policy(leads_to)})
+    headers = {"Content-Security-Policy": content_policy(leads_to)}
+    if not storing:
+        headers["Wattlet-Not-Storing"] = "true"  # live.js reads this from each part
+    return HTMLResponse(page, status, headers)

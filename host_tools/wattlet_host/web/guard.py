@@ -15,7 +15,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ..net.addresses import is_loopback
 from ..store import StoreError
-from .access import identify, is_secure, unauthorised
+from . import uploads
+from .access import identify, is_secure, require, unauthorised
 from .frame import content_policy
 from .refusals import explain
 from .site import Site
@@ -23,6 +24,7 @@ from .site import Site
 MAX_BODY = 65_536
 MAX_TARGET = 4_096
 _BODY_S = 10
+_UPLOAD_S = 120
 _BEFORE_LOGIN = {"/login", "/static/wattlet.css", "/static/icon.svg"}
 _HEADERS = {
     "Content-Security-Policy": content_policy(),
@@ -104,17 +106,22 @@ def _follows_a_link(request: Request) -> bool:
 
 
 async def _read(request: Request) -> bytes:
-    too_large = HTTPException(413, f"a request's body is at most {MAX_BODY:,} bytes")
+    most, seconds = MAX_BODY, _BODY_S
+    too_large = f"a request's body is at most {MAX_BODY:,} bytes"
+    if request.method == "POST" and request.scope["path"] in uploads.PATHS:
+        require(request.state.viewer, "owner")  # before any memory is spent on it
+        most, seconds = uploads.MAX_BYTES, _UPLOAD_S
+        too_large = f"an upload is at most {most >> 20} MiB; zip it, or use `wattlet import`"
     declared = request.headers.get("content-length", "")
-    if declared.isdecimal() and int(declared) > MAX_BODY:
-        raise too_large
-    body = b""
+    if declared.isdecimal() and int(declared) > most:
+        raise HTTPException(413, too_large)
+    body = bytearray()
     try:
-        async with asyncio.timeout(_BODY_S):
+        async with asyncio.timeout(seconds):
             async for piece in request.stream():
                 body += piece
-                if len(body) > MAX_BODY:
-                    raise too_large
+                if len(body) > most:
+                    raise HTTPException(413, too_large)
     except TimeoutError:
-        raise HTTPException(408, f"a request's body must arrive within {_BODY_S} s") from None
-    return body
+        raise HTTPException(408, f"a request's body must arrive within {seconds} s") from None
+    return bytes(body)

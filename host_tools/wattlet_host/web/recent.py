@@ -32,7 +32,7 @@ class Recent:
             self._kept = None
             if is_large(facility):
                 self._kept, self._until = facility, time.monotonic() + _KEEP_S
-                for name in ("projection", "bill"):  # each is shown in two parts of a page
+                for name in ("projection", "period_peak", "bill"):  # a page asks for each twice
                     setattr(facility, name, functools.cache(getattr(facility, name)))
             return facility
 

@@ -46,6 +46,15 @@ def percent(fraction: float | None) -> str:
     return f"{min(fraction, 0.99) if fraction < 1 else fraction:.0%}"
 
 
+def chance(fraction: float) -> str:
+    """An estimate is never certain."""
+    return "<1%" if fraction < 0.01 else ">99%" if fraction > 0.99 else f"{fraction:.0%}"
+
+
+def change(fraction: float) -> str:
+    return f"{fraction:+z.1%}".replace("-", "\u2212")
+
+
 def duration(seconds: float) -> str:
     for size, unit in ((86_400, "days"), (3_600, "h"), (60, "min")):
         if seconds >= 2 * size or (seconds >= size and seconds % size == 0 and unit != "days"):
@@ -67,6 +76,17 @@ def local(time: float, zone: tzinfo | None, pattern: str = "{day} %b, %H:%M") ->
     return when.strftime(pattern.format(day=when.day))
 
 
+def hours(start: int, end: int, zone: tzinfo, now: int) -> str:
+    """A stretch of the next 24 hours."""
+    day = (
+        "today"
+        if start <= now or local(start, zone, "%d") == local(now, zone, "%d")
+        else "tomorrow"
+    )
+    until = " the next day" * (local(end - 1, zone, "%d") != local(start, zone, "%d"))
+    return f"{day} {local(start, zone, '%H:%M')} to {local(end, zone, '%H:%M')}{until}"
+
+
 def page_of(node: Node) -> str:
     if node.kind == "device" and node.device:
         return f"/devices/{quote(node.device)}"
@@ -76,7 +96,7 @@ def page_of(node: Node) -> str:
 FILTERS: dict[str, Callable[..., str]] = {
     each.__name__: each
     for each in (
-        *(amount, rate, money, percent, duration, ago, local, page_of),
+        *(amount, rate, money, percent, chance, change, duration, ago, local, hours, page_of),
         *(describe_change, left_out_note),
     )
 }

@@ -12,6 +12,26 @@ CREATE TABLE account_grant (
     PRIMARY KEY (account, action, target)
 );
 INSERT INTO "account_grant" VALUES('plug','read','_facility');
+CREATE TABLE alert (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    kind TEXT NOT NULL,
+    subject TEXT NOT NULL,
+    node TEXT NOT NULL,
+    text TEXT NOT NULL,
+    opened BIGINT NOT NULL,
+    closed BIGINT,
+    
+    told INTEGER NOT NULL
+);
+CREATE TABLE alert_message (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    receiver TEXT NOT NULL,
+    title TEXT NOT NULL,
+    body TEXT NOT NULL,
+    failing INTEGER NOT NULL,
+    written BIGINT NOT NULL,
+    due BIGINT NOT NULL
+);
 CREATE TABLE batch_request (
     id TEXT PRIMARY KEY,
     consent TEXT NOT NULL REFERENCES consent (id),
@@ -61,6 +81,21 @@ CREATE TABLE device (
 );
 INSERT INTO "device" VALUES(1,'plug','Desk',NULL,7,1,900,NULL,1767229200000,NULL,1767229200000,'[[6000], [[0]], {}]');
 INSERT INTO "device" VALUES(2,'heater','heater',NULL,7,1,900,NULL,1767232800000,NULL,NULL,NULL);
+CREATE TABLE device_update (
+    device BIGINT NOT NULL REFERENCES device (id) ON DELETE CASCADE,
+    sequence BIGINT NOT NULL,  
+    outcome TEXT NOT NULL,  
+    why TEXT NOT NULL,
+    time_ms BIGINT NOT NULL,  
+    PRIMARY KEY (device, sequence)
+);
+CREATE TABLE device_version (
+    device BIGINT PRIMARY KEY REFERENCES device (id) ON DELETE CASCADE,
+    version TEXT NOT NULL,
+    firmware TEXT,  
+    crash_time BIGINT,
+    crash TEXT  
+);
 CREATE TABLE event (
     device BIGINT NOT NULL,
     time BIGINT NOT NULL,
@@ -247,6 +282,24 @@ CREATE TABLE register (
 ) WITHOUT ROWID;
 INSERT INTO "register" VALUES(1,0,1767229200,55);
 INSERT INTO "register" VALUES(1,1,1767229200,7);
+CREATE TABLE relay (
+    device BIGINT NOT NULL REFERENCES device (id) ON DELETE CASCADE,
+    number BIGINT NOT NULL,
+    state TEXT NOT NULL,  
+    reports BIGINT NOT NULL,  
+    PRIMARY KEY (device, number)
+);
+CREATE TABLE relay_command (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    asked_at BIGINT NOT NULL,
+    author TEXT NOT NULL,
+    via TEXT NOT NULL,  
+    device TEXT NOT NULL,
+    number BIGINT NOT NULL,
+    asked TEXT NOT NULL,  
+    reported TEXT,  
+    failure TEXT  
+);
 CREATE TABLE series (
     device BIGINT NOT NULL,
     channel INTEGER NOT NULL,
@@ -324,6 +377,9 @@ CREATE UNIQUE INDEX party_name ON party (name) WHERE removed IS NULL;
 CREATE UNIQUE INDEX consent_in_force ON consent (party) WHERE ended IS NULL;
 CREATE INDEX oauth_token_consent ON oauth_token (consent);
 CREATE INDEX shared_entry_listing ON shared_entry (point, kind, updated, published, part, series);
+CREATE UNIQUE INDEX alert_open ON alert (kind, subject) WHERE closed IS NULL;
+CREATE INDEX alert_untold ON alert (id) WHERE told < 2;
+CREATE INDEX relay_command_device ON relay_command (device, id);
 CREATE VIEW reading AS
     SELECT device, channel, b.start + item.key * duration AS start, duration, item.value AS value,
         CASE qualities WHEN '' THEN 0 ELSE

@@ -112,9 +112,7 @@ def _layout(given: dict[str, Any]) -> "Layout | None":
     from ...formats.csv import layout_file
 
     file = given.pop("layout", None)
-    given["column"] = [layout_file.rule_from_option(text) for text in given.get("column", ())]
-    keys = {key: list(value) if isinstance(value, tuple) else value for key, value in given.items()}
-    layout = layout_file.checked(keys, "the options")
+    layout = layout_file.from_options(given)
     return layout.over(layout_file.load(file)) if file else layout
 
 

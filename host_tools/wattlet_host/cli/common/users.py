@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 ROLE = click.Choice(["owner", "operator", "utility"], case_sensitive=False)
 
 ROLES_HELP = (
-    "An owner can see and change everything. An operator can see devices."
+    "An owner can see and change everything, and switch relays. An operator can see devices."
     " A utility can see only the site's total."
 )
 

@@ -78,6 +78,13 @@ def checked(tables: Mapping[str, Any], place: str) -> Layout:
     return Layout.of(layout.model_dump(exclude_none=True))
 
 
+def from_options(given: Mapping[str, Any]) -> Layout:
+    """From the options of a command or an upload, which are named as a layout file's keys."""
+    keys = {key: list(value) if isinstance(value, tuple) else value for key, value in given.items()}
+    keys["column"] = [rule_from_option(text) for text in given.get("column", ())]
+    return checked(keys, "the options")
+
+
 def load(given: str | os.PathLike[str]) -> Layout:
     """A layout file, or a known layout by its name."""
     path = Path(given)

@@ -52,10 +52,10 @@ def _table(point: UsagePoint, zone: tzinfo | None, width: int, ascii_only: bool)
     bars, shape_width = _PLAIN_BARS if ascii_only else _BARS, min(max(width - 66, 12), 48)
     periods = ["\n".join(_local(t, point, zone) for t in (x.start, x.end)) for _, x in rows]
     columns = [
-        Column("Series", [_name(totals) for _, totals in rows]),
+        Column("Series", [series_name(totals) for _, totals in rows]),
         Column(f"Period ({_clock_name(point, zone)})", periods),
         Column("Count", [f"{totals.count:,}" for _, totals in rows], right=True),
-        Column("Total", [_total(*row) for row in rows], right=True),
+        Column("Total", [series_total(*row) for row in rows], right=True),
     ]
     if any(totals.cost is not None for _, totals in rows):
         columns.append(Column("Cost", [_cost(*row) for row in rows], right=True))
@@ -93,14 +93,14 @@ def _local(time: int, point: UsagePoint, zone: tzinfo | None) -> str:
     return wall(time + min(max(point.local_time.offset_at(time), -DAY), DAY))
 
 
-def _name(totals: SeriesTotals) -> str:
+def series_name(totals: SeriesTotals) -> str:
     name = printable(totals.name or "")
     remarks = [totals.flow] * (totals.flow != "forward") + ["forecast"] * totals.forecast
     extra = ", ".join(printable(r) for r in remarks if r and r not in name.lower())
     return f"{name} ({extra})".strip() if extra else name
 
 
-def _total(series: MeterReading, totals: SeriesTotals) -> str:
+def series_total(series: MeterReading, totals: SeriesTotals) -> str:
     unit = printable(totals.unit or "(unit unknown)")
     if totals.total is None:
         values = series.readings.value.shifted(series.reading_type.multiplier or 0)

@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter
 
-from . import alerts, bills, changes, devices, exports, load, parts, prices
+from . import alerts, bills, changes, devices, exports, imports, load, parts, prices, relays
 
 DESCRIPTION = (
     "Times are Unix seconds. Amounts are in a node's `unit` (Wh, for electricity), and `watts` is"
@@ -15,10 +15,11 @@ TAGS = [
     {"name": "Parts", "description": "For an operator or an owner."},
     {"name": "Devices", "description": "An operator may read; only an owner may change."},
     {"name": "Changes", "description": "An operator may read; only an owner may change."},
+    {"name": "Imports", "description": "An operator may read; only an owner may change."},
     {"name": "Prices", "description": "An operator may read; only an owner may change."},
     {"name": "Monitoring", "description": "Any role for health; an operator for the rest."},
 ]
 
 router = APIRouter(prefix="/api/v1")
-for _module in (load, bills, exports, parts, devices, changes, prices, alerts):
+for _module in (load, bills, exports, parts, devices, relays, changes, imports, prices, alerts):
     router.include_router(_module.router)

@@ -1,15 +1,15 @@
 """What is wrong, and what was."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
-from fastapi import APIRouter, Depends, Query, Request
+from fastapi import APIRouter, Depends, Request
 from pydantic import BaseModel, Field
 
 from ...facility.config.alerts import Kind
 from ...store.readings import END_OF_TIME
 from ..access import operator
 from ..site import ThisSite
-from .paging import Limit, Next, next_page
+from .paging import Before, Limit, Next, next_page
 
 router = APIRouter(tags=["Monitoring"], dependencies=[Depends(operator)])
 
@@ -33,9 +33,7 @@ def alerts(
     request: Request,
     site: ThisSite,
     state: Literal["open", "closed", "all"] = "open",
-    before: Annotated[
-        int, Query(ge=0, le=END_OF_TIME, description="Only lower ids.")
-    ] = END_OF_TIME,
+    before: Before = END_OF_TIME,
     limit: Limit = 1_000,
 ) -> Alerts:
     """Alerts, newest first."""

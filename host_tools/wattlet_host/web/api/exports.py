@@ -8,6 +8,7 @@ from fastapi import APIRouter, HTTPException, Query
 from fastapi.responses import StreamingResponse
 
 from ... import formats
+from ...model import EnergyUsageInformation
 from ..access import AnyRole, require
 from ..asking import Asked, End, Start, StepText, Validated, instant, step_of
 
@@ -15,10 +16,10 @@ router = APIRouter(tags=["Load"])
 
 Format = Literal["eui", "espi", "openade", "sep2", "cbor", "csv", "cmep"]
 Content = Literal["meters", "total", "both"]
-_FILES: dict[str, Any] = {each.media_type: {} for each in formats.FORMATS.values()}
+FILES: dict[str, Any] = {each.media_type: {} for each in formats.FORMATS.values()}
 
 
-@router.get("/export", response_class=StreamingResponse, responses={200: {"content": _FILES}})
+@router.get("/export", response_class=StreamingResponse, responses={200: {"content": FILES}})
 def export(
     asked: Asked,
     viewer: AnyRole,
@@ -55,11 +56,15 @@ def export(
         step=step_of(step),
         raw=raw,
     )
+    return streamed(model, format, asked.node.id)
+
+
+def streamed(model: EnergyUsageInformation, format: Format, title: str) -> StreamingResponse:
     # What a format cannot hold is known only at its end, long after the headers have gone.
     pieces = formats.encode(model, format, warn=lambda _: None)
     first = next(pieces)  # so that a refusal is an error, not a broken download
     target = formats.FORMATS[format]
-    name = re.sub(r"[^A-Za-z0-9]+", "-", asked.node.id).strip("-") or "usage"
+    name = re.sub(r"[^A-Za-z0-9]+", "-", title).strip("-") or "usage"
     return StreamingResponse(
         itertools.chain([first], pieces),
         media_type=target.media_type,

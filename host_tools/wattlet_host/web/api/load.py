@@ -133,7 +133,7 @@ def readings(
         node=asked.node.id,
         unit=asked.node.unit,
         zone=asked.facility.zone.key,
-        readings=_rows(history),
+        readings=rows_of(history),
         next=next_page(request, start=reached, end=last) if reached < last else None,
     )
 
@@ -150,7 +150,7 @@ def projection(
     if not ahead:
         return Projection(node=node.id, unit=node.unit, issued=None, peak=None, slots=[])
     starts = ahead.start.tolist()
-    figures = map(_numbers, (ahead.watts, ahead.low, ahead.high, ahead.coverage))
+    figures = map(numbers, (ahead.watts, ahead.low, ahead.high, ahead.coverage))
     rows = zip(starts, (ahead.start + ahead.step_s).tolist(), *figures, ahead.quality, strict=True)
     likely = ahead.likely_peak
     so_far = asked.facility.period_peak(node, likely.flow)
@@ -185,14 +185,14 @@ def accuracy(asked: Asked, days: Annotated[int, Query(ge=1, le=28)] = 7) -> Accu
     return Accuracy.model_validate(found, from_attributes=True) if found else None
 
 
-def _rows(history: History) -> list[Reading]:
+def rows_of(history: History) -> list[Reading]:
     columns = history.imported, history.exported, history.net, history.watts, history.coverage
     times = history.start.tolist(), history.end.tolist()
     rows = zip(
-        *times, *map(_numbers, columns), history.quality, history.left_out.tolist(), strict=True
+        *times, *map(numbers, columns), history.quality, history.left_out.tolist(), strict=True
     )
     return [Reading(**dict(zip(Reading.model_fields, row, strict=True))) for row in rows]
 
 
-def _numbers(column: Floats) -> list[float | None]:
+def numbers(column: Floats) -> list[float | None]:
     return [None if math.isnan(number) else number for number in column.round(6).tolist()]

@@ -52,6 +52,7 @@ def device_list(
         facility=facility,
         devices=found[(page - 1) * _PAGE : page * _PAGE],
         states=states,
+        relays=site.hub.store.relays.all(),
         counts=Counter(states.values()),
         q=q,
         state=state,
@@ -81,12 +82,16 @@ def device_page(
     site: ThisSite,
     name: str,
     chosen: Chosen,
-    part: Literal["now", "figures", "breakdown", "health", "records"] | None = None,
+    part: Literal["now", "figures", "breakdown", "health", "records", "totals", "alerts", "relays"]
+    | None = None,
 ) -> Response:
     store = site.hub.store
     device = store.devices.get(name)
     facility = site.recent.view(name)
     records = _records(site, name, facility.now) if part in (None, "health", "records") else {}
+    if part in (None, "relays"):
+        records["relays"] = store.relays.all(name)
+        records["commands"] = store.relay_commands.newest(name, _EVENTS)
     if not part:
         records["left_out"] = facility.left_out(name)
         records["changes"] = [change for change in store.changes.all() if change.concerns(name)]
@@ -111,6 +116,14 @@ def change_form(
     if label != site.hub.store.devices.get(name).label:  # or it goes on following the device's own
         changes["label"] = label.strip() or None
     fleet.change(site, viewer, name, changes)
+    return RedirectResponse(f"/devices/{name}", 303)
+
+
+@router.post("/{name}/relays/{number}", dependencies=_OWNER)
+def switch_form(
+    site: ThisSite, viewer: AnyRole, name: str, number: int, on: Annotated[bool, Form()]
+) -> Response:
+    fleet.switch(site, viewer, name, number, on)  # the page's trail shows what came of it
     return RedirectResponse(f"/devices/{name}", 303)
 
 

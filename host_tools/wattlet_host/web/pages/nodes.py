@@ -1,10 +1,9 @@
 """The page of the site, or of a panel, circuit or meter, and its downloads."""
 
-from datetime import date, timedelta
-from typing import Annotated, Literal
+from datetime import timedelta
+from typing import Literal
 
-from fastapi import APIRouter, HTTPException, Query, Request, Response
-from pydantic import BeforeValidator
+from fastapi import APIRouter, HTTPException, Request, Response
 
 from ... import formats
 from ..access import AnyRole, require
@@ -12,13 +11,11 @@ from ..api.exports import Content, Format, export
 from ..asking import Asked
 from ..frame import render
 from ..site import ThisSite
+from . import imports
 from .credentials import devices_broker
-from .view import Chosen, View
+from .view import Chosen, Day, View
 
 router = APIRouter(include_in_schema=False)
-
-# A form sends an empty field for a date that was not given.
-Day = Annotated[date | None, BeforeValidator(lambda text: text or None), Query()]
 
 
 @router.get("/")
@@ -28,15 +25,19 @@ def overview(
     viewer: AnyRole,
     asked: Asked,
     chosen: Chosen,
-    part: Literal["now", "figures", "breakdown", "bill", "welcome"] | None = None,
+    part: Literal["now", "figures", "breakdown", "bill", "welcome", "totals", "alerts", "utility"]
+    | None = None,
 ) -> Response:
     """With `part`, only that piece of the page, for live.js to swap in."""
     view = View(asked.facility, asked.node, chosen)
-    if part == "breakdown":
+    if part in ("breakdown", "alerts", "utility"):
         require(viewer, "operator")
     empty = asked.node.kind == "site" and not any(asked.facility.timeline.inventory.meters.values())
-    if part == "welcome" and not empty:
+    only_imports = empty and viewer.may("operator") and view.imported
+    if part == "welcome" and (only_imports or not empty):
         return Response(status_code=205)
+    if only_imports and not part:
+        return imports.show(request, site, None, chosen)
     if empty and not part:
         return render(request, "welcome.html", view=view, broker=devices_broker(request, site))
     template = f"parts/{part}.html" if part else "node.html"

@@ -6,10 +6,11 @@ import { every, get } from "./live.js";
 const box = document.querySelector(".plot");
 const tip = box.querySelector(".tip");
 const blank = box.querySelector(".blank");
-const { readings, projection, period, since, zone } = box.dataset;
+const { readings, projection, period, since, until, zone, beside, besideTitle, shift } = box.dataset;
 const bars = period === "month" || period === "year"; // of energy; otherwise steps of power
 const unit = bars ? box.dataset.unit : box.dataset.unit === "Wh" ? "W" : `${box.dataset.unit}/h`;
-const LINES = ["measured", "estimated", "partial", "projected", "low", "high"];
+const LINES = ["measured", "estimated", "partial", "projected", "low", "high", "export", "beside", "besideOut"];
+const INSET = 0.14; // of a slot, on each side of its bar
 
 let slots = [];
 let peak = null;
@@ -39,18 +40,29 @@ function amount(value, like = value) {
 }
 
 function past(reading) {
-  const value = bars ? reading.net : reading.watts;
+  const value = bars ? reading.imported : reading.watts;
   const doubted = reading.quality === "estimated" || reading.quality === "questionable";
   // Of thousands of devices, a few are always silent.
   const known = reading.coverage < 0.995 ? "partial" : doubted ? "estimated" : "measured";
-  const unknown = reading.end <= Number(since) ? "not due" : "gap";
+  const unknown = reading.end <= Number(since) || reading.start >= Number(until) ? "not due" : "gap";
   return { ...reading, value, kind: value === null ? unknown : known };
 }
 
+const json = async (url) => url && (await get(url)).json();
+
+// Gives each slot its counterpart: of the period before, or of another meter.
+async function addBeside() {
+  const url = new URL(beside, location);
+  url.searchParams.set("start", slots[0].start - shift);
+  url.searchParams.set("end", Number(shift) ? slots[0].start : slots.at(-1).end);
+  const others = (await json(url)).readings.map(past);
+  slots.forEach((slot, index) => others[index]?.value != null && (slot.other = others[index]));
+}
+
 async function load() {
-  const json = async (url) => url && (await get(url)).json();
   const [history, ahead] = await Promise.all([json(readings), json(projection)]);
   slots = history.readings.map(past);
+  if (beside && slots.length) await addBeside();
   const latest = !new URL(readings, location).searchParams.has("end") && slots.at(-1);
   if (latest?.kind === "gap") latest.kind = "not due";
   if (ahead?.slots.length) {
@@ -61,11 +73,14 @@ async function load() {
       slots.push({ ...slot, value: slot.watts, kind: slot.watts === null ? "gap" : "projected" });
     }
   }
-  peak = ahead?.peak;
+  peak = ahead?.likely_peak;
   const kinds = new Set(slots.map(({ kind }) => kind));
   if (slots.some(({ high }) => high != null)) kinds.add("band");
+  if (peak) kinds.add("peak");
+  if (bars && slots.some(({ exported }) => exported)) kinds.add("export");
+  if (slots.some(({ other }) => other)) kinds.add("beside");
   for (const key of document.querySelectorAll(".legend li")) key.hidden = !kinds.has(key.className);
-  blank.hidden = slots.some(({ value }) => value !== null);
+  blank.hidden = slots.some(({ value, other }) => value !== null || other);
   blank.textContent = "No readings in this period";
   if (plot) plot.setData(columns());
   else plot = new uPlot(options(), columns(), box);
@@ -79,12 +94,16 @@ function columns() {
   };
   slots.forEach((slot, index) => {
     const values = { [slot.kind]: slot.value, low: slot.low, high: slot.high };
-    const inset = bars ? (slot.end - slot.start) * 0.14 : 0;
+    if (bars) values.export = slot.exported ? -slot.exported : null;
+    values.beside = slot.other?.value;
+    if (bars && slot.other?.exported) values.besideOut = -slot.other.exported;
+    const foot = { [slot.kind]: 0, export: values.export && 0 };
+    const inset = bars ? (slot.end - slot.start) * INSET : 0;
     if (bars || slot.start !== slots[index - 1]?.end) add(slot.start, {});
-    if (bars) add(slot.start + inset, { [slot.kind]: 0 });
+    if (bars) add(slot.start + inset, foot);
     add(slot.start + inset, values);
     add(slot.end - inset, values);
-    if (bars) add(slot.end - inset, { [slot.kind]: 0 });
+    if (bars) add(slot.end - inset, foot);
     if (bars) add(slot.end, {});
   });
   return [times, ...lines];
@@ -117,13 +136,31 @@ function underBars() {
 const size = () => ({ width: box.clientWidth, height: box.clientHeight });
 const font = (weight, ratio = 1) => `${weight} ${12 * ratio}px ${getComputedStyle(box).fontFamily}`;
 
+const peakSign = () => (peak.flow === "export" ? -1 : 1);
+
+// From zero to beyond all that is drawn, with room for the peak's label.
+function range(_, least, most) {
+  const drawn = [0, least ?? 0, most ?? 0, peak ? peakSign() * peak.high * 1.05 : 0];
+  const [low, high] = [Math.min(...drawn), Math.max(...drawn)];
+  const room = (high - low) * 0.08;
+  return [low < 0 ? low - room : 0, high > 0 ? high + room : low < 0 ? 0 : 1];
+}
+
+// The width that an axis needs for its labels.
+function widest({ ctx }, labels) {
+  ctx.save();
+  ctx.font = font(400);
+  const widths = (labels ?? []).map((text) => ctx.measureText(text).width);
+  ctx.restore();
+  return Math.ceil(Math.max(30, ...widths)) + 10;
+}
+
 function options() {
   const line = (more) => ({ width: bars ? 1 : 1.75, points: { show: false }, ...more });
   const axis = { stroke: solid("muted"), font: font(400), ticks: { show: false } };
-  const range = (_, low, high) => [Math.min(0, low * 1.1), high > 0 ? high * 1.15 : low < 0 ? 0 : 1];
   return {
     ...size(),
-    padding: [10, 20, 0, 0],
+    padding: [projection ? 20 : 10, 28, 0, 0],
     legend: { show: false },
     cursor: { y: false, points: { show: false }, drag: { x: false, y: false } },
     tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1000), zone),
@@ -139,7 +176,7 @@ function options() {
       },
       {
         ...axis,
-        size: 62,
+        size: widest,
         space: 44,
         grid: { stroke: solid("line"), width: 1 },
         values: (_, splits) => splits.map((at) => amount(at, Math.max(splits.at(-1), -splits[0]))),
@@ -155,6 +192,9 @@ function options() {
       line({ stroke: solid("projected"), dash: [5, 3] }),
       line({ stroke: "#0000" }),
       line({ stroke: "#0000" }),
+      line({ stroke: "#0000", fill: solid("export") }),
+      line({ stroke: solid("text"), width: bars ? 2 : 1 }),
+      line({ stroke: solid("text"), width: 2 }),
     ],
     bands: [{ series: [6, 5], fill: faint("projected") }],
     hooks: { drawClear: [shadeGaps], draw: [annotate], setCursor: [describe] },
@@ -171,7 +211,7 @@ function shadeGaps(u) {
   u.ctx.restore();
 }
 
-// Marks where history ends, and the expected peak.
+// Marks where history ends, above the plot, and the likely peak, inside it: the two never meet.
 function annotate(u) {
   const first = slots.find(({ kind }) => kind === "projected");
   if (!first) return;
@@ -179,7 +219,7 @@ function annotate(u) {
   const px = devicePixelRatio;
   const label = (text, x, y, from = bbox.left) => {
     const half = ctx.measureText(text).width / 2;
-    const centre = Math.min(Math.max(x, from + half), bbox.left + bbox.width - half);
+    const centre = Math.min(Math.max(x, from + half), ctx.canvas.width - half - px);
     ctx.strokeText(text, centre, y);
     ctx.fillText(text, centre, y);
   };
@@ -189,33 +229,37 @@ function annotate(u) {
   Object.assign(ctx, { strokeStyle: colour("card"), lineWidth: 3 * px, lineJoin: "round" });
   ctx.fillStyle = colour("muted");
   const now = Math.round(u.valToPos(first.start, "x", true));
-  ctx.fillRect(now, bbox.top + 6 * px, px, bbox.height - 6 * px);
-  label("now", now, bbox.top - 2 * px);
-  if (peak?.watts >= 0) {
-    const x = u.valToPos(peak.start + (first.end - first.start) / 2, "x", true);
-    const y = u.valToPos(peak.watts, "y", true);
+  ctx.fillRect(now, bbox.top, px, bbox.height);
+  label("now", now, bbox.top - 9 * px);
+  if (peak) {
+    // A bar over its likely hours, and a whisker over its range.
+    const [left, right] = [peak.start, peak.end].map((at) => u.valToPos(at, "x", true));
+    const [y, low, high] = [peak.watts, peak.low, peak.high].map((watts) =>
+      u.valToPos(peakSign() * watts, "y", true),
+    );
+    const x = (left + right) / 2;
     ctx.fillStyle = colour("projected");
-    ctx.beginPath();
-    ctx.arc(x, y, 4 * px, 0, 2 * Math.PI);
-    ctx.stroke();
-    ctx.fill();
-    label(`peak ${amount(peak.watts)}`, x, y - 15 * px, now + 5 * px);
+    ctx.fillRect(left, y - 1.5 * px, right - left, 3 * px);
+    ctx.fillRect(x - px / 2, low, px, high - low);
+    for (const end of [low, high]) ctx.fillRect(x - 4 * px, end, 8 * px, px);
+    label(`peak ${amount(peak.watts)}`, x, high - peakSign() * 10 * px, now + 5 * px);
   }
   ctx.restore();
 }
 
-function words({ start, end, kind, value, coverage, quality, imported, exported, low, high }) {
+const flows = ({ value, exported }) =>
+  bars && exported ? `${amount(value)} in, ${amount(exported)} out` : amount(value);
+
+function words(slot) {
+  const { start, end, kind, value, coverage, quality, low, high, other } = slot;
   const hours = `${longDate(start)}, ${time(start)}–${time(end)}`;
-  const when = period === "year" ? longMonth(start) : bars ? longDate(start) : hours;
-  if (value === null) return `${when}\nNo data`;
-  if (kind === "projected") {
-    const band = high == null ? "" : `\nlikely ${amount(low)} to ${amount(high)}`;
-    return `${when}\n${amount(value)} projected${band}`;
-  }
-  const part = kind === "partial" ? `\nfrom ${Math.round(coverage * 100)}% of the readings` : "";
-  const how = quality === "estimated" || quality === "questionable" ? quality : "measured";
-  const both = bars && exported ? `\n${amount(imported)} in, ${amount(exported)} out` : "";
-  return `${when}\n${amount(value)} ${how}${both}${part}`;
+  const lines = [period === "year" ? longMonth(start) : bars ? longDate(start) : hours];
+  const how = ["estimated", "questionable"].includes(quality) ? quality : "measured";
+  lines.push(value === null ? "No data" : `${flows(slot)} ${kind === "projected" ? kind : how}`);
+  if (high != null) lines.push(`likely ${amount(low)} to ${amount(high)}`);
+  if (kind === "partial") lines.push(`from ${Math.round(coverage * 100)}% of the readings`);
+  if (other) lines.push(`${besideTitle}: ${flows(other)}`);
+  return lines.join("\n");
 }
 
 function describe(u) {

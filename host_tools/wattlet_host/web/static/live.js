@@ -36,11 +36,13 @@ export async function every(seconds, task, firstAfter = seconds) {
 
 function showPulse() {
   const pulse = document.querySelector(".pulse");
-  const text = failing.size ? "The hub is not answering; these figures are old" : "Live";
-  document.body.classList.toggle("stale", failing.size > 0);
+  let text = "Live";
+  if (document.body.classList.contains("not-storing")) text = "Not live: the hub is not storing readings";
+  if (failing.size) text = "The hub is not answering; these figures are old";
+  document.body.classList.toggle("stale", text !== "Live");
   if (!pulse || pulse.textContent === text) return;
   pulse.textContent = text;
-  pulse.className = `pulse ${failing.size ? "bad" : "good"}`;
+  pulse.className = `pulse ${text === "Live" ? "good" : "bad"}`;
 }
 
 function follow(part) {
@@ -50,6 +52,7 @@ function follow(part) {
   const refresh = async () => {
     const response = await get(url);
     if (response.status === 205) return location.reload(); // the page as a whole is out of date
+    document.body.classList.toggle("not-storing", response.headers.has("Wattlet-Not-Storing"));
     const html = await response.text();
     const selection = getSelection();
     if (html === shown || (!selection.isCollapsed && selection.containsNode(part, true))) return;
@@ -70,7 +73,7 @@ function replace(part, html) {
   all(".scroll").forEach((box, index) => box.scrollTo(...(scrolled[index] ?? [0, 0])));
   if (!focused) return;
   const same = (other) => other.href === focused.href && other.ariaLabel === focused.ariaLabel;
-  all("a, [tabindex]").find(same)?.focus({ preventScroll: true });
+  all("a, button, [tabindex]").find(same)?.focus({ preventScroll: true });
 }
 
 document.querySelectorAll("[data-live]").forEach(follow);
