@@ -32,11 +32,14 @@ class Phone:
         with open_store(None) as store:
             code = make_code(store, broker, "kitchen-plug", "p" * 32)
         assert len(code) > 0.9 * MOST_CHARACTERS
-        form = urlencode({"ssid": "home", "password": "wifi-secret", "code": code}).encode()
+        form, cut_short = (
+            urlencode({"ssid": "home", "password": "wifi-secret", "code": each}).encode()
+            for each in (code, code[:-9])
+        )
         for requests, expected in (
             ([PROBE] * AT_ONCE, b"302 Found"),
             ([b"GET / HTTP/1.1\r\n\r\n"] * AT_ONCE, b"</form>"),
-            ([_post((form[:-9]).ljust(MOST_BODY_BYTES, b"+"))] * AT_ONCE, b"mistyped"),
+            ([_post(cut_short.ljust(MOST_BODY_BYTES, b"+"))] * AT_ONCE, b"mistyped"),
             ([_post(form)], b"Connecting"),
         ):
             with ExitStack() as stack:

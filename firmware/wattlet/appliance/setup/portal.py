@@ -41,7 +41,7 @@ _MOST_NETWORKS = const(12)
 
 def start_setup(board: "Board", chosen: "Settings") -> None:
     board.network = Portal(board, chosen)
-    offline = {"device": "wattlet"}
+    offline: Settings = {"device": "wattlet"}
     offline.update(chosen)
     offline.update({"forecast": False, "home_assistant": False})
     start(board.appliance, offline, None, boot_cause())
