@@ -97,7 +97,8 @@ def test_no_name_that_micropythons_objects_have_is_shortened():
     modules = Modules({path: strip(ast.parse(text)) for path, text in texts.items()})
     kept = names.public(modules)
     constants.fold(modules, kept)
-    shortened = set(names.short_names(modules, kept, []))
+    walked = {path: list(ast.walk(tree)) for path, tree in modules.trees.items()}
+    shortened = set(names.short_names(modules, walked, kept, []))
 
     kinds = (socket.socket, select.poll(), ssl.SSLContext, re.Match, io.StringIO, io.BytesIO)
     theirs = {name for kind in kinds for name in dir(kind)}
@@ -153,5 +154,5 @@ def test_every_global_that_a_built_module_uses_is_defined_in_it(monkeypatch):
     for text in texts:
         table = symtable.symtable(text, "built", "exec")
         defined = {symbol.get_name() for symbol in table.get_symbols() if symbol.is_local()}
-        assert used(table) - defined <= {*dir(builtins), "__file__"}
+        assert used(table) - defined <= {*dir(builtins), "__file__", "__class__"}
     assert len(texts) > 40

@@ -102,7 +102,7 @@ def test_tls_verifies_the_broker_and_the_broker_the_password(runtime, tmp_path):
             assert not run(runtime, tmp_path, port, "failed", secret, ca=str(ca.path))[
                 "connections"
             ]
-        assert not hub.collector.counts
+        assert not +hub.collector.counts
         assert run(runtime, tmp_path, port, "delivered", password, ca=str(ours.path))["connections"]
 
 

@@ -22,6 +22,8 @@ from string import ascii_letters
 
 from .modules import Modules
 
+Walked = dict[Path, list[ast.AST]]  # every node of each module
+
 # What docs/makers.md offers. A class offers its public methods, with their arguments.
 _PUBLIC = {
     "wattlet/agent.py": "Agent",
@@ -64,29 +66,32 @@ def public(modules: Modules) -> set[str]:
 
 
 def shorten(modules: Modules, kept: set[str], apart: list[set[str]]) -> None:
-    short = short_names(modules, kept, apart)
-    for tree in modules.trees.values():
-        for node, field in _mentions(tree):
+    walked = {path: list(ast.walk(tree)) for path, tree in modules.trees.items()}
+    short = short_names(modules, walked, kept, apart)
+    for nodes in walked.values():
+        for node, field in _mentions(nodes):
             name = getattr(node, field)
             setattr(node, field, short.get(name, name))
-        for node in ast.walk(tree):
+        for node in nodes:
             if isinstance(node, ast.Global | ast.Nonlocal):
                 node.names = [short.get(name, name) for name in node.names]
 
 
-def short_names(modules: Modules, kept: set[str], apart: list[set[str]]) -> dict[str, str]:
+def short_names(
+    modules: Modules, walked: Walked, kept: set[str], apart: list[set[str]]
+) -> dict[str, str]:
     """The new name for each that changes. The names in each set of `apart` stay different."""
-    kept = kept | _foreign(modules)
-    ours = {name for tree in modules.trees.values() for name in _defined(tree)}
+    kept = kept | _foreign(modules, walked)
+    ours = {name for nodes in walked.values() for name in _defined(nodes)}
     ours = {name for name in ours - kept if not name.endswith("__")}
     mentioned = {
-        path: {getattr(node, field) for node, field in _mentions(tree)}
-        for path, tree in modules.trees.items()
+        path: {getattr(node, field) for node, field in _mentions(nodes)}
+        for path, nodes in walked.items()
     }
     for part, origin in modules.moved_from.items():
         mentioned[origin] |= mentioned[part]
     groups = [
-        ours & set().union(*(mentioned[member] for member in _family(modules, path)))
+        ours & set().union(*(mentioned[member] for member in _family(modules, walked, path)))
         for path in modules.trees
     ]
     groups += [ours & together for together in apart]
@@ -95,7 +100,7 @@ def short_names(modules: Modules, kept: set[str], apart: list[set[str]]) -> dict
     spread = Counter(name for group in groups for name in group)
     for name in sorted(ours, key=lambda name: (-spread[name], name)):
         taken = {short.get(other) for group in groups if name in group for other in group}
-        short[name] = next(new for new in _candidates() if new not in taken | unavailable)
+        short[name] = next(n for n in _candidates() if n not in taken and n not in unavailable)
     return short
 
 
@@ -116,17 +121,17 @@ def _signature(node: ast.AST) -> Iterator[str]:
         yield from (argument.arg for argument in node.args.args + node.args.kwonlyargs)
 
 
-def _mentions(tree: ast.Module) -> Iterator[tuple[ast.AST, str]]:
+def _mentions(nodes: list[ast.AST]) -> Iterator[tuple[ast.AST, str]]:
     """Each node that holds a name, and the field that it is in."""
-    for node in ast.walk(tree):
-        for field in ("id", "attr", "arg", "name", "asname"):
-            if isinstance(getattr(node, field, None), str):
+    for node in nodes:
+        for field in node._fields:
+            if field in ("id", "attr", "arg", "name", "asname") and getattr(node, field, None):
                 yield node, field
 
 
-def _defined(tree: ast.Module) -> Iterator[str]:
+def _defined(nodes: list[ast.AST]) -> Iterator[str]:
     """The names that bytecode stores: all but those of local variables."""
-    for node in ast.walk(tree):
+    for node in nodes:
         if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef):
             yield node.name
         elif isinstance(node, ast.arg):
@@ -139,19 +144,19 @@ def _defined(tree: ast.Module) -> Iterator[str]:
                     yield from (each.id for each in ast.walk(target) if isinstance(each, ast.Name))
 
 
-def _foreign(modules: Modules) -> set[str]:
+def _foreign(modules: Modules, walked: Walked) -> set[str]:
     """The names of modules, and all that belongs to MicroPython."""
     found = {"self", *_PLATFORM.split(), *(name for kind in _BUILT_IN for name in dir(kind))}
-    for path, tree in modules.trees.items():
+    for path, nodes in walked.items():
         found.update(path.with_suffix("").parts)
         outside = set(dir(builtins))
-        for node in ast.walk(tree):
+        for node in nodes:
             if isinstance(node, ast.Import) or (
                 isinstance(node, ast.ImportFrom) and not modules.origin(path, node)
             ):
                 outside.update(alias.name for alias in node.names)
         found |= outside
-        for node in ast.walk(tree):
+        for node in nodes:
             if isinstance(node, ast.Attribute) and _root(node) in outside:
                 found.add(node.attr)
             elif isinstance(node, ast.Call) and _root(node.func) in outside:
@@ -166,14 +171,14 @@ def _root(node: ast.expr) -> str | None:
     return node.id if isinstance(node, ast.Name) else None
 
 
-def _family(modules: Modules, path: Path) -> set[Path]:
+def _family(modules: Modules, walked: Walked, path: Path) -> set[Path]:
     """A module, and those that its classes inherit from."""
-    nodes = list(ast.walk(modules.trees[path]))
+    nodes = walked[path]
     bases = {_root(base) for node in nodes if isinstance(node, ast.ClassDef) for base in node.bases}
     family = {path}
     for node in nodes:
         for alias in node.names if isinstance(node, ast.ImportFrom) else ():
             if isinstance(node, ast.ImportFrom) and (alias.asname or alias.name) in bases:
                 origin = modules.origin(path, node, alias.name) or modules.origin(path, node)
-                family |= _family(modules, origin) if origin else set()
+                family |= _family(modules, walked, origin) if origin else set()
     return family
