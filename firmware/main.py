@@ -11,6 +11,12 @@ def _updating() -> bool:
     return "wattlet-trial.json" in os.listdir()
 
 
+# After a power cut in a rename, littlefs can hide another file until it is next asked for a change.
+try:
+    os.remove("wattlet-no-such-file")
+except OSError:
+    pass
+
 # Collecting often while code loads packs it together, and leaves large blocks for buffers and TLS.
 gc.threshold(4096)
 try:

@@ -6,6 +6,7 @@ No update changes this file, and it uses nothing that an update can change. The 
 - Each line of the plan moves one file or folder: `+ NAME PATH` from the slot to PATH, and
   `- NAME PATH` from PATH to the slot. Whether NAME is in the slot says whether that has been done.
   littlefs renames atomically, so after a power cut the same plan is simply run again.
+  `main.py` has by then made littlefs finish any rename that was cut short.
 - TRIAL's `step` is "trial" until the firmware makes it "kept" or "undo". The loader makes "undo"
   into "undone". Any restart on trial is a failure, except for a few power cuts.
 - On trial the watchdog and a timer run from here, so code that hangs is also rolled back.
