@@ -4,6 +4,7 @@ The kettle is an emulated board that runs the real firmware. The heater and the 
 agents, with a clock that lets ten hours pass in seconds.
 """
 
+import re
 import signal
 import subprocess
 import time
@@ -124,8 +125,8 @@ def home(request, tmp_path, wattlet):
     with ExitStack() as stack:
         home = Home(request.param, tmp_path, stack, wattlet)
         yield home
-        lost = "The connection was lost"  # its broker stops with `hub --mosquitto`
-        assert not [line for line in home.hass.complaints() if lost not in line]
+        lost = "connection was lost|Connection refused"  # its broker stops with `hub --mosquitto`
+        assert not [line for line in home.hass.complaints() if not re.search(lost, line)]
         assert "Traceback" not in home.hub.output()
 
 
@@ -214,7 +215,8 @@ def test_a_six_hour_outage_ends_up_in_the_right_hours_once(home):
     wait_for(lambda: "Larder" in str(hass.ask("recorder/list_statistic_ids")) or time.sleep(0.5))
     check(range(len(HEATER_W)))
     for name in ("projected_power_next_hour", "likely_peak", "energy_cost_today"):
-        assert f"sensor.cottage_{name}" in hass.states()
+        entity = f"sensor.cottage_{name}"
+        eventually(lambda e=entity: hass.states()[e] != "unavailable", True)
 
     home.wattlet("device", "delete", "fridge", "--yes")
     eventually(lambda: [each for each in hass.states() if "fridge" in each], [])
