@@ -1,6 +1,6 @@
 """The schemas and the conformance statement, which follow from the model's declarations.
 
-`python -m tests.formats.generated` writes them.
+`python -m tests.formats.generated` writes them. The section on the annex is tests/gateway/annex.md.
 """
 # ruff: noqa: E501
 
@@ -105,13 +105,14 @@ def openade_schema():
 
 
 INTRODUCTION = f"""\
-# Conformance to WEQ-019
+# Conformance
 
 <!-- {NOTE} -->
 
 wattlet implements the NAESB Energy Usage Information model, version `{NAESB_EUI_VERSION.version}` \
 of {NAESB_EUI_VERSION.date}.
 This is the statement that WEQ-019.3.4.2 asks for. It is the project's own, not a certification.
+The last section is about [the C12.19/UCA annex](#the-c1219uca-annex).
 
 The automatable transformation is `wattlet convert`: `--to eui` takes any format below to the model,
 as XML that validates against `formats/eui/eui.xsd` in the package, and any other `--to` goes back.
@@ -257,7 +258,7 @@ def conformance():
     for title, table in tables.items():
         values = (n if table.code(n) == n else f"{n} {table.code(n)}" for n in table.eui_names)
         text += f"| {title} | {', '.join(values)} |\n"
-    return text
+    return text + "\n" + (ROOT / "tests/gateway/annex.md").read_text(encoding="utf-8")
 
 
 def files():

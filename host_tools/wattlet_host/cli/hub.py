@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .common import home_assistant, options
+from .common import gateways, home_assistant, options
 from .common.parts import Part
 from .common.serving import http_port, serving, until_stopped
 
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 # They start in this order, and stop in the reverse.
 PARTS: list[Part] = [
     home_assistant.PART,
+    gateways.PART,
 ]
 
 

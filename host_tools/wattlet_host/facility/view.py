@@ -130,6 +130,10 @@ class Facility:
         """
         return shares.breakdown(self._measured, self.node(node), *quarters(start, end), devices)
 
+    def totals(self, nodes: list[Node], start: int, end: int) -> dict[Node, Share]:
+        """What `history` adds up to, for thousands of nodes at once."""
+        return shares.of_nodes(self._measured, nodes, *quarters(start, end))
+
     def findings(self, node: Where, start: int, end: int) -> list[Finding]:
         """Spikes, gaps and disagreements with the register, in order of time."""
         found = [

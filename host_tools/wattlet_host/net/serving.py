@@ -30,7 +30,7 @@ def serving(
     config.load()
     config.ssl = tls
     server = uvicorn.Server(config)
-    with _listen(host, port, hint) as listener:
+    with listen(host, port, hint) as listener:
         port = listener.getsockname()[1]
         thread = threading.Thread(target=server.run, args=([listener],), name="web", daemon=True)
         thread.start()
@@ -45,7 +45,8 @@ def serving(
             thread.join()
 
 
-def _listen(host: str, port: int, hint: str) -> socket.socket:
+def listen(host: str, port: int, hint: str) -> socket.socket:
+    """A TCP socket that listens there. `hint` is added to the error if it cannot."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     both = host == "::" and socket.has_dualstack_ipv6()
     try:

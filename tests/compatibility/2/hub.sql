@@ -127,6 +127,15 @@ zone = "Europe/Berlin"
 currency = "EUR"
 price = 200
 ');
+CREATE TABLE gateway_node (
+    name TEXT PRIMARY KEY,
+    number BIGINT NOT NULL UNIQUE,  
+    imported BIGINT,  
+    exported BIGINT,
+    import_offset BIGINT NOT NULL DEFAULT 0,  
+    export_offset BIGINT NOT NULL DEFAULT 0,
+    revision TEXT NOT NULL DEFAULT ''  
+);
 CREATE TABLE import_chunk (
     source TEXT NOT NULL REFERENCES import_source (name),
     point INTEGER NOT NULL,  

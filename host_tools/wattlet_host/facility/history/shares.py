@@ -65,6 +65,14 @@ def breakdown(measured: Measured, node: Node, start: int, end: int, devices: boo
     return shares
 
 
+def of_nodes(measured: Measured, nodes: list[Node], start: int, end: int) -> dict[Node, Share]:
+    """Each node over the whole range, wherever it stood."""
+    whole = [(start, end)]
+    shares = _leaves(measured, [(node, whole) for node in nodes if node.meter])
+    shares += [_branch(measured, node, whole) for node in nodes if not node.meter]
+    return {share.node: share for share in shares if share.node}
+
+
 def _parts(node: Node, devices: bool) -> tuple[list[Node], list[Node]]:
     """The parts to list, and the metered places whose unmetered rest goes with them."""
     parts, metered, waiting = [], [node] if node.metered and node.parts else [], node.parts
