@@ -126,3 +126,23 @@ def test_finer_prices_are_averaged():
 def test_a_mistake_is_named(read, text, words):
     with pytest.raises(WattletError, match=rf"p\.csv.*{words}"):
         read(text)
+
+
+@pytest.mark.parametrize(
+    "rows, advice",
+    [
+        ("2026-06-15 00:00;1\nsoon;1", "is not a date and time; write it as 2026-03-08T14:00"),
+        ("01/02/2026 00:00;1\n01/02/2026 01:00;1", "shows which; write the dates as 2026-03-08"),
+        ("2026-06-15 00:00;1.234\n2026-06-15 01:00;2.345", "it is taken to have decimals"),
+        ("2026-06-15 00:00;1,234\n2026-06-15 01:00;941", "and do not group thousands"),
+    ],
+    ids=range(4),
+)
+def test_advice_names_no_option_that_a_price_file_lacks(tmp_path, rows, advice):
+    (path := tmp_path / "p.csv").write_text(f"start;EUR/MWh\n{rows}")
+    said = []
+    try:
+        read_prices(path, ZoneInfo("UTC"), said.append)
+    except WattletError as error:
+        said.append(str(error))
+    assert said[0].endswith(advice)

@@ -34,6 +34,7 @@ def read_prices(
     """A CSV file with a row for each start. `unit` is one of `UNITS`, and outranks the header."""
     found: list[Priced] = []
     for source in open_sources(path, zone):
+        source.notes.has_table_options = False
         found += _rows_of(Table(source), column, unit)
         for warning in source.notes.warnings():
             warn(warning)

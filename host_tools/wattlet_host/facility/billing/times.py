@@ -18,6 +18,7 @@ from ...tomlfile import Many, Table, Text, first_mistake
 from ..calendar import QUARTER, Calendar
 
 Mask = NDArray[np.bool_]
+_ReadRange = Callable[[list[str]], tuple[int, int] | None]  # gives both ends of a range
 
 DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 MONTHS = (
@@ -143,28 +144,26 @@ def _quarter(word: str) -> int | None:
 _TEXTS: TypeAdapter[list[str]] = TypeAdapter(Many[Text])
 
 
-def _ranges(
-    read: Callable[[list[str]], tuple[int, int] | None], size: int, hint: str
-) -> PlainValidator:
-    """A set from ranges that may wrap round, such as "nov-mar". `read` gives both ends of one."""
+def _ranges(read: _ReadRange, size: int, hint: str) -> PlainValidator:
+    return PlainValidator(lambda value: _set_of(value, read, size, hint))
 
-    def check(value: object) -> frozenset[int]:
-        try:
-            texts = _TEXTS.validate_python(value)
-        except ValidationError as error:
-            raise ValueError(first_mistake(error)[1]) from None
-        if not texts:
-            raise ValueError("is empty; leave it out to mean all")
-        found: set[int] = set()
-        for text in dict.fromkeys(part.strip() for part in ",".join(texts).lower().split(",")):
-            words = _DASH.split(_SETS.get(text, text))
-            if len(words) > 2 or not (ends := read(words)):
-                raise ValueError(f"has {text!r}; write {hint}")
-            first, last = ends
-            found.update((first + n) % size for n in range((last - first) % size + 1))
-        return frozenset(found)
 
-    return PlainValidator(check)
+def _set_of(value: object, read: _ReadRange, size: int, hint: str) -> frozenset[int]:
+    """A set from ranges that may wrap round, such as "nov-mar"."""
+    try:
+        texts = _TEXTS.validate_python(value)
+    except ValidationError as error:
+        raise ValueError(first_mistake(error)[1]) from None
+    if not texts:
+        raise ValueError("is empty; leave it out to mean all")
+    found: set[int] = set()
+    for text in dict.fromkeys(part.strip() for part in ",".join(texts).lower().split(",")):
+        words = _DASH.split(_SETS.get(text, text))
+        if len(words) > 2 or not (ends := read(words)):
+            raise ValueError(f"has {text!r}; write {hint}")
+        first, last = ends
+        found.update((first + n) % size for n in range((last - first) % size + 1))
+    return frozenset(found)
 
 
 def _holiday(value: object) -> Holiday:

@@ -44,6 +44,7 @@ class Notes:
         self.name = name
         self.zone = zone
         self.faults: set[str] = set()
+        self.has_table_options = True  # whether --time-format and --decimal apply to this input
         self._warnings: dict[str, tuple[str, int]] = {}
 
     def error(self, cause: object, place: str | int | None = None) -> FormatError:
@@ -56,6 +57,10 @@ class Notes:
             self.faults.update([cause] * is_fault)
         first, seen = self._warnings.get(cause) or (self._sentence(cause, place), 0)
         self._warnings[cause] = first, seen + count
+
+    def advice(self, with_option: str, without: str) -> str:
+        """The first if the user can give options for tables, or else the second."""
+        return with_option if self.has_table_options else without
 
     def unread(self, columns: list[str]) -> None:
         """Names the columns of a table that no series has anything of."""

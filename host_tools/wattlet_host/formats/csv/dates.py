@@ -62,7 +62,8 @@ class BadTimeError(FormatError):
 
     def __init__(self, cell: str, line: int, notes: Notes) -> None:
         self.cause, self.line = f"{cell.strip()[:40]!r} is not a date and time", line
-        super().__init__(str(notes.error(f"{self.cause}; --time-format can say its form", line)))
+        advice = notes.advice("--time-format can say its form", "write it as 2026-03-08T14:00")
+        super().__init__(str(notes.error(f"{self.cause}; {advice}", line)))
 
 
 def date_of(cell: str) -> str:
@@ -137,7 +138,8 @@ def _days(
     example = "/".join(next(d for d in dates if month_first[d] != day_first[d]))
     doubt = f"{example} may have the day or the month first, and no other date shows which"
     if not (custom := _CUSTOMS.match(str(notes.zone))):
-        raise notes.error(f"{doubt}; give --time-format %d/%m/%Y or --time-format %m/%d/%Y")
+        option = "give --time-format %d/%m/%Y or --time-format %m/%d/%Y"
+        raise notes.error(f"{doubt}; {notes.advice(option, 'write the dates as 2026-03-08')}")
     notes.warn(f"{doubt}; the {custom.lastgroup} is taken as first, as is usual in {notes.zone}")
     return month_first if custom.lastgroup == "month" else day_first
 

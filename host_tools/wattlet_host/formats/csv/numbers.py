@@ -113,9 +113,12 @@ def _decimal_mark(
         return "."
     doubt = f"in the column {name!r}, {marked[0][:20]!r} may have decimals or grouped thousands"
     if mark == "." and is_small and 3 not in lengths:
-        notes.warn(f"{doubt}; it is taken to have decimals, unless you give --decimal comma")
+        unless = notes.advice(", unless you give --decimal comma", "")
+        notes.warn(f"{doubt}; it is taken to have decimals{unless}")
         return "."
-    raise notes.error(f"{doubt}; name the decimal mark with --decimal point or --decimal comma")
+    option = "name the decimal mark with --decimal point or --decimal comma"
+    rewrite = "write the numbers with four decimals, and do not group thousands"
+    raise notes.error(f"{doubt}; {notes.advice(option, rewrite)}")
 
 
 def numbers(
