@@ -20,8 +20,11 @@ from tests.mutants.trials import Trials
 from tests.support.needs import ROOT
 
 LEAST_SCORE = 0.9
-# The same tests run on SQLite, and a database server for each mutant would take hours.
-PYTEST_OPTIONS = ["-k", "not postgres", "-qq", "-s", "--assert=plain", "--disable-warnings"]
+PYTEST_OPTIONS = [
+    *("-k", "not postgres"),  # the same tests run on SQLite, which is far quicker
+    *("-qq", "-s", "--assert=plain", "--disable-warnings", "--timeout=0"),
+    *("-o", "tmp_path_retention_policy=failed", "-p", "no:cacheprovider"),
+]
 
 
 def main():
@@ -36,37 +39,47 @@ def main():
     if unknown := set(options.targets) - set(TARGETS):
         parser.error(f"there is no target {unknown.pop()}")
 
-    counts = {}
+    scores = {}
     for name in options.targets or TARGETS:
+        started = _cpu_seconds()
         # In a process of its own, so that no target's tests can affect another's.
         with ProcessPoolExecutor(1, get_context("fork")) as process:
-            counts[name] = process.submit(run, TARGETS[name], options).result()
-    counts["all"] = tuple(map(sum, zip(*counts.values(), strict=True)))
+            counts = process.submit(run, TARGETS[name], options).result()
+        scores[name] = *counts, _cpu_seconds() - started
+    scores["all"] = tuple(map(sum, zip(*scores.values(), strict=True)))
     print()
-    for name, (killed, count) in counts.items():
-        print(f"{name:12} {killed:5} of {count:5} killed: {killed / max(count, 1):.1%}")
-    killed, count = counts["all"]
+    for name, (killed, count, seconds) in scores.items():
+        share = killed / max(count, 1)
+        print(f"{name:12} {killed:5} of {count:5} killed: {share:6.1%}, in {seconds:.0f} s of CPU")
+    killed, count, _ = scores["all"]
     if not count or killed < LEAST_SCORE * count:
         sys.exit(f"the score must be at least {LEAST_SCORE:.0%}")
 
 
-def run(target, options):
+def run(groups, options):
     """How many mutants were killed, and how many there were."""
-    mutants = []
-    for path in files(target.sources):
-        importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts[1:]))
-        mutants += [
-            m for m in mutants_of(path) if re.search(options.only, f"{path}:{m.function[0]}")
-        ]
+    mutants, test_files = [], {}
+    for group in groups:
+        for path in files(group.sources):
+            importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts[1:]))
+            for mutant in mutants_of(path):
+                if re.search(options.only, f"{path}:{mutant.function[0]}"):
+                    mutants.append(mutant)
+            if mutants and mutants[-1].path == path:
+                test_files[path] = set(files(group.tests))
     if not mutants:
         return 0, 0
-    trials = Trials(mutants, options.jobs, options.slow)
-    pytest.main([*PYTEST_OPTIONS, "--timeout=0", *map(str, files(target.tests))], plugins=[trials])
+    trials = Trials(mutants, test_files, options.jobs, options.slow)
+    tests = sorted(set().union(*test_files.values()))
+    pytest.main([*PYTEST_OPTIONS, *map(str, tests)], plugins=[trials])
     if trials.survivors is None:
-        sys.exit("the tests must pass before any mutant is tried")
-    for survivor in trials.survivors:
-        print(f"survived: {survivor}", flush=True)
+        sys.exit("the mutants could not be tried")
     return len(mutants) - len(trials.survivors), len(mutants)
+
+
+def _cpu_seconds():
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 if __name__ == "__main__":

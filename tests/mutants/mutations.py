@@ -5,7 +5,10 @@ import __future__
 import ast
 import contextlib
 import difflib
+import functools
 import gc
+import hashlib
+import pickle
 import sys
 import types
 from dataclasses import dataclass
@@ -13,6 +16,9 @@ from pathlib import Path
 
 from tests.interop import install
 from tests.support.needs import ROOT
+
+_MUTMUT = "mutmut==3.10.0"  # its insides change often
+_HERE = Path(__file__)
 
 
 @dataclass
@@ -59,6 +65,18 @@ def loaded_functions():
 
 
 def mutants_of(path):
+    """They are slow to make, so they are kept until the file, or the way to make them, changes."""
+    inputs = path, _HERE, _HERE.with_name("setup.cfg")
+    key = hashlib.sha256(bytes(path) + b"".join(each.read_bytes() for each in inputs)).hexdigest()
+    kept = install.SHARE / "mutants" / key
+    if not kept.exists():
+        kept.parent.mkdir(parents=True, exist_ok=True)
+        (new := kept.with_suffix(".new")).write_bytes(pickle.dumps(list(_make_mutants(path))))
+        new.replace(kept)
+    return pickle.loads(kept.read_bytes())
+
+
+def _make_mutants(path):
     """As with `mutmut run`, only code inside functions and methods is changed."""
     source = path.read_text()
     tree = ast.parse(source)
@@ -73,15 +91,36 @@ def mutants_of(path):
                 lines[number - 1] = ""
     module, mutations, *_ = _mutmut()(str(path), "\n".join(lines) + "\n")
 
+    code_of = functools.cache(module.code_for_node)
+    parents = dict(_parents(module))
     for mutation in mutations:
         line = mutation.source_span.start_line
         name = next((k for k, f in functions.items() if f.lineno <= line <= f.end_lineno), None)
         if name:
             node = mutation.contained_by_top_level_function
-            changed = node.deep_replace(mutation.original_node, mutation.mutated_node)
+            changed = _replace(node, mutation.original_node, mutation.mutated_node, parents)
             statement = min((span for span in spans if line in span), key=len)
-            before, after = module.code_for_node(node), module.code_for_node(changed)
-            yield Mutant(path, name, line, statement, before, after)
+            yield Mutant(path, name, line, statement, code_of(node), module.code_for_node(changed))
+
+
+def _parents(node):
+    for child in node.children:
+        yield child, node
+        yield from _parents(child)
+
+
+def _replace(top, old, new, parents):
+    """As libcst's `deep_replace`, but it rebuilds only the nodes that hold the old one."""
+    while old is not top:
+        parent, changes = parents[old], {}
+        for name in parent.__dataclass_fields__:
+            value = getattr(parent, name, None)
+            if value is old:
+                changes[name] = new
+            elif isinstance(value, list | tuple) and old in value:
+                changes[name] = [new if each is old else each for each in value]
+        old, new = parent, parent.with_changes(**changes)
+    return new
 
 
 def _functions(parent, prefix=""):
@@ -93,11 +132,12 @@ def _functions(parent, prefix=""):
             yield from _functions(node, f"{node.name}.")
 
 
+@functools.cache
 def _mutmut():
-    sys.path.append(str(install.pypi("mutmut", "mutmut==3.10.0")))  # its insides change often
+    sys.path.append(str(install.pypi("mutmut", _MUTMUT)))
     from mutmut.configuration import config
     from mutmut.mutation.file_mutation import create_mutations
 
-    with contextlib.chdir(Path(__file__).parent):
+    with contextlib.chdir(_HERE.parent):
         config()  # reads setup.cfg
     return create_mutations

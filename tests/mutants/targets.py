@@ -8,50 +8,60 @@ FIRMWARE, HOST = "firmware/wattlet", "host_tools/wattlet_host"
 _RELAY_TESTS = ["tests/firmware/appliance/test_parts.py"]
 
 
-class Target(NamedTuple):
+class Group(NamedTuple):
+    """A mutant that survives meets all tests of its group, so small groups make a quick run."""
+
     sources: list[str]
     tests: list[str]
 
 
+def _billing(sources, tests):
+    return Group(
+        [f"{HOST}/facility/billing/{name}.py" for name in sources.split()],
+        [f"tests/facility/billing/test_{name}.py" for name in tests.split()],
+    )
+
+
 TARGETS = {
-    "ingest": Target(
-        [f"{HOST}/store/ingest.py", f"{HOST}/store/cursors.py"],
-        [
-            "tests/store/test_ingest*.py",
-            "tests/store/test_cursors.py",
-            "tests/hub/test_collector.py",
-        ],
-    ),
-    "journal": Target(
-        [f"{FIRMWARE}/journal.py"],
-        ["tests/firmware/portable/test_journal*.py"],
-    ),
-    "ledger": Target(
-        [f"{FIRMWARE}/metering/{name}.py" for name in ("ledger", "restoring", "lifetime")],
-        [
-            f"tests/firmware/portable/test_{name}*.py"
-            for name in ("recovery", "time", "delivery", "lifetime")
-        ],
-    ),
-    "relays": Target(
-        [f"{FIRMWARE}/appliance/{name}.py" for name in ("relay", "retention", "restoring")],
-        _RELAY_TESTS,
-    ),
-    "cut-offs": Target(
-        [f"{FIRMWARE}/appliance/{name}.py" for name in ("cutoff", "thermistor")], _RELAY_TESTS
-    ),
-    "billing": Target(
-        [f"{HOST}/facility/billing/**/*.py", f"{HOST}/facility/calendar.py"],
-        [
-            "tests/facility/billing/test_*.py",
-            "tests/cli/test_bill.py",
-            "tests/facility/test_calendar.py",
-        ],
-    ),
-    "access": Target(
-        [f"{HOST}/hub/access.py", f"{HOST}/web/access.py"],
-        ["tests/hub/test_access*.py", "tests/web/test_access*.py"],
-    ),
+    "ingest": [
+        Group(
+            [f"{HOST}/store/ingest.py", f"{HOST}/store/cursors.py"],
+            ["tests/store/test_ingest*.py", "tests/store/test_cursors.py"],
+        )
+    ],
+    "journal": [Group([f"{FIRMWARE}/journal.py"], ["tests/firmware/portable/test_journal*.py"])],
+    "ledger": [
+        Group(
+            [f"{FIRMWARE}/metering/{name}.py" for name in ("ledger", "restoring", "lifetime")],
+            [f"tests/firmware/portable/test_{name}.py" for name in ("recovery_ledger", "lifetime")],
+        )
+    ],
+    "relays": [
+        Group(
+            [f"{FIRMWARE}/appliance/{name}.py" for name in ("relay", "retention", "restoring")],
+            _RELAY_TESTS,
+        )
+    ],
+    "cut-offs": [
+        Group(
+            [f"{FIRMWARE}/appliance/{name}.py" for name in ("cutoff", "thermistor")], _RELAY_TESTS
+        )
+    ],
+    "billing": [
+        _billing("charges energy engine lines peaks terms units", "engine*"),
+        _billing("tariff times wording", "tariff engine*"),
+        _billing("bills summary", "billing*"),
+        _billing("usage", "usage"),
+        _billing("files urdb/*", "urdb"),
+        _billing("prices price_files", "prices"),
+        Group([f"{HOST}/facility/calendar.py"], ["tests/facility/test_calendar*.py"]),
+    ],
+    "access": [
+        Group(
+            [f"{HOST}/hub/access.py", f"{HOST}/web/access.py"],
+            ["tests/hub/test_access*.py", "tests/web/test_access*.py"],
+        )
+    ],
 }
 
 

@@ -1,14 +1,16 @@
 """Runs the tests against each mutant, with as little work as possible.
 
-- Tests are collected once. Each trial is a fork of that process, so it imports nothing.
-- Each test first runs alone on the true code, which shows the lines that it reaches.
-- A mutant meets only the tests that reach its line: first the one that killed the mutant before
-  it, and then the quickest. The first failure ends the trial.
-- A trial that takes far longer than its tests did is in an endless loop, and counts as killed.
+- Each test first runs on the true code, which shows the lines that it reaches.
+- A mutant meets only the tests that reach its line: first those that killed other mutants of its
+  function, and then the quickest. The first failure ends its trial.
+- A test that takes far longer than it did is in an endless loop, and counts as a failure.
+- One fork of this process tries all mutants of a function. Then the function is put right, and each
+  test that failed must pass again. If one does not, or the fork dies, a mutant has left damage
+  behind, and the mutants are tried again in smaller groups.
 """
 
 import contextlib
-import importlib
+import gc
 import itertools
 import multiprocessing
 import os
@@ -18,10 +20,10 @@ import sys
 import tempfile
 import threading
 import time
-import traceback
 from dataclasses import dataclass, replace
 
 import pytest
+from _pytest.runner import runtestprotocol
 
 from tests.mutants.mutations import loaded_functions
 
@@ -29,57 +31,71 @@ _DEADLOCK_S = 60
 _running = None  # the Trials, which the pool's workers inherit
 
 
-@dataclass
+@dataclass(eq=False)
 class Profile:
     """One test, on the true code."""
 
-    index: int  # among the collected tests
+    test: pytest.Item
     seconds: float
     lines: set[tuple[str, int]]
-    modules: list[str]
 
 
 class Trials:
-    """A pytest plugin, which runs in place of pytest's own loop. See `survivors` afterwards."""
+    """A pytest plugin, which runs in place of pytest's own loop. See `survivors` afterwards.
 
-    def __init__(self, mutants, jobs, slow_s):
-        self.mutants, self.jobs, self.slow_s = mutants, jobs, slow_s
+    `test_files` has, for each source file, the files whose tests may kill its mutants.
+    """
+
+    def __init__(self, mutants, test_files, jobs, slow_s):
+        self.mutants, self.test_files, self.jobs, self.slow_s = mutants, test_files, jobs, slow_s
         self.survivors = None
         self._paths = {str(mutant.path) for mutant in mutants}
 
     def pytest_runtestloop(self, session):
         global _running
-        _running, self._tests = self, session.items
         if session.testsfailed:
             return None  # pytest reports what it could not collect
-        self._profiles = []
-        results = self._map(_profile, range(len(self._tests)))
-        for test, (outcome, detail) in zip(self._tests, results, strict=True):
-            if outcome == "failed":
-                pytest.exit(f"{test.nodeid} fails without any mutant: {detail}")
-            if outcome == "passed":
-                self._profiles.append(detail)
-            else:
-                print(f"left out, {outcome}: {test.nodeid}")
-        self._profiles.sort(key=lambda profile: profile.seconds)
-        for name in dict.fromkeys(name for each in self._profiles for name in each.modules):
-            with contextlib.suppress(ImportError):
-                importlib.import_module(name)
+        profiles = filter(None, map(self._profile, session.items))
+        self._profiles = sorted(profiles, key=lambda profile: profile.seconds)
         self._functions = loaded_functions()
         by_function = itertools.groupby(self.mutants, lambda m: (m.path, m.function))
         groups = [list(group) for _, group in by_function]
-        self.survivors = list(itertools.chain(*self._map(_survivors, groups)))
+        _running = self
+        gc.freeze()  # or each fork would copy all memory, to look for garbage in it
+        sys.stdout.flush()
+        survivors = []
+        with multiprocessing.get_context("fork").Pool(self.jobs) as pool:
+            for survivor in itertools.chain.from_iterable(pool.imap(_survivors, groups)):
+                print(f"survived: {survivor}", flush=True)
+                survivors.append(survivor)
+        self.survivors = survivors
         return True
 
     @pytest.hookimpl(tryfirst=True)
-    def pytest_runtest_makereport(self, item, call):
-        """In a fork: stop at the first failure, before pytest spends time on describing it."""
-        if call.excinfo:
-            skipped = call.excinfo.errisinstance(pytest.skip.Exception)
-            self._finish("skipped" if skipped else "failed", call.excinfo.exconly()[:300])
+    def pytest_runtest_makereport(self, call):
+        """Take a failure away, before pytest spends time on describing it."""
+        self._failure, call.excinfo = self._failure or call.excinfo, None
 
-    def profile(self, index):
-        lines, known = set(), set(sys.modules)
+    def survivors_of(self, mutants):
+        """The mutants are all of one function."""
+        with contextlib.suppress(EOFError):
+            return _in_fork(lambda: self._try(mutants))
+        if half := len(mutants) // 2:
+            return self.survivors_of(mutants[:half]) + self.survivors_of(mutants[half:])
+        try:
+            _in_fork(lambda: self._check_unchanged(mutants[0], self._reaching(mutants[0])))
+        except EOFError:
+            raise RuntimeError(f"tests fail with {mutants[0].function} unchanged") from None
+        return []
+
+    def _run(self, test):
+        """Returns its first exception, if any."""
+        self._failure = None
+        runtestprotocol(test, log=False)
+        return self._failure
+
+    def _profile(self, test):
+        lines = set()
 
         def trace(frame, event, _):
             if frame.f_code.co_filename not in self._paths:
@@ -87,93 +103,73 @@ class Trials:
             lines.add((frame.f_code.co_filename, frame.f_lineno))
             return trace
 
-        def run():
-            signal.setitimer(signal.ITIMER_PROF, self.slow_s)
-            threading.settrace(trace)
-            sys.settrace(trace)
-            self._run([index])
-            sys.settrace(None)
-            modules = [name for name in sys.modules if name not in known]
-            return Profile(index, time.process_time(), lines, modules)
-
-        return self._in_fork(run)[:2]
-
-    def survivors_of(self, mutants):
-        """The mutants are all of one function."""
-        control = replace(mutants[0], after=mutants[0].before)
-        outcome, detail, _ = self._trial(control, self._reaching(control)[:5])
-        if outcome != "passed":  # or every mutant would seem to be killed
-            raise RuntimeError(f"tests fail with {control.function} unchanged: {outcome} {detail}")
-        survivors, killer = [], None
-        for mutant in mutants:
-            reaching = self._reaching(mutant)
-            reaching.sort(key=lambda profile: profile.index != killer)
-            outcome, _, last = self._trial(mutant, reaching) if reaching else ("passed", 0, 0)
-            if outcome in ("passed", "skipped"):
-                survivors.append(mutant)
-            else:
-                killer = last
-        return survivors
+        started = time.process_time()
+        threading.settrace(trace)
+        sys.settrace(trace)
+        failure = self._run(test)
+        sys.settrace(None)
+        threading.settrace(None)
+        seconds = time.process_time() - started
+        if failure and not failure.errisinstance(pytest.skip.Exception):
+            pytest.exit(f"{test.nodeid} fails without any mutant: {failure.exconly()[:300]}")
+        if failure or seconds > self.slow_s:
+            print(f"left out, {'skipped' if failure else 'too slow'}: {test.nodeid}")
+            return None
+        return Profile(test, seconds, lines)
 
     def _reaching(self, mutant):
         lines = {(str(mutant.path), line) for line in mutant.lines}
-        return [each for each in self._profiles if not lines.isdisjoint(each.lines)]
+        files = self.test_files[mutant.path]
+        return [p for p in self._profiles if not lines.isdisjoint(p.lines) and p.test.path in files]
 
-    def _trial(self, mutant, profiles):
-        def run():
+    def _try(self, mutants):
+        survivors, killed_at = [], {}
+        for n, mutant in enumerate(mutants):
             mutant.apply(self._functions)
-            limits = [0.5 + 3 * each.seconds for each in profiles]
-            self._run([each.index for each in profiles], limits)
+            reaching = sorted(self._reaching(mutant), key=lambda each: -killed_at.get(each, -1))
+            if killer := next(filter(self._fails, reaching), None):
+                killed_at[killer] = n
+            else:
+                survivors.append(mutant)
+        self._check_unchanged(mutants[0], killed_at)
+        return survivors
 
-        return self._in_fork(run)
+    def _check_unchanged(self, mutant, profiles):
+        replace(mutant, after=mutant.before).apply(self._functions)
+        if any(map(self._fails, profiles)):
+            raise RuntimeError("a test fails on the true code")
 
-    def _run(self, indexes, limits_s=None):
-        tests = [self._tests[index] for index in indexes]
-        for n, (test, following) in enumerate(itertools.pairwise([*tests, None])):
-            self._current = indexes[n]
-            signal.alarm(_DEADLOCK_S)
-            if limits_s:
-                signal.setitimer(signal.ITIMER_PROF, limits_s[n])
-            test.ihook.pytest_runtest_protocol(item=test, nextitem=following)
-
-    def _in_fork(self, work):
-        """Returns the outcome, its detail, and the index of the last test that ran."""
-        with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as self._answer:
-            self._current = None
-            if not (pid := os.fork()):
-                try:
-                    os.setpgid(0, 0)
-                    tempfile.tempdir = folder
-                    for stream in (1, 2):
-                        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
-                    self._finish("passed", work())
-                finally:
-                    self._finish("broken", traceback.format_exc())
-            os.waitid(os.P_PID, pid, os.WEXITED | os.WNOWAIT)
-            with contextlib.suppress(ProcessLookupError):
-                os.killpg(pid, signal.SIGKILL)  # any server that its fixtures had started
-            os.waitpid(pid, 0)
-            self._answer.seek(0)
-            answer = self._answer.read()
-        outcome, detail, last = pickle.loads(answer) if answer else ("too slow", None, None)
-        if outcome == "broken":
-            raise RuntimeError(f"a trial could not be run:\n{detail}")
-        return outcome, detail, last
-
-    def _finish(self, outcome, detail):
-        signal.setitimer(signal.ITIMER_PROF, 0)
-        pickle.dump((outcome, detail, self._current), self._answer)
-        self._answer.flush()
-        os._exit(0)
-
-    def _map(self, function, arguments):
-        sys.stdout.flush()
-        with multiprocessing.get_context("fork").Pool(self.jobs) as pool:
-            return pool.map(function, arguments, chunksize=1)
+    def _fails(self, profile):
+        limit_s = 0.25 + 3 * profile.seconds
+        signal.signal(signal.SIGPROF, lambda *_: pytest.fail("an endless loop"))
+        signal.setitimer(signal.ITIMER_PROF, limit_s)
+        # These two end the fork, where an exception cannot end the test.
+        signal.setitimer(signal.ITIMER_VIRTUAL, 2 * limit_s)
+        signal.alarm(_DEADLOCK_S)
+        failure = self._run(profile.test)
+        for timer in (signal.ITIMER_PROF, signal.ITIMER_VIRTUAL):
+            signal.setitimer(timer, 0)
+        return bool(failure)
 
 
-def _profile(index):
-    return _running.profile(index)
+def _in_fork(work):
+    """What `work` returns. EOFError if it raises, or its process dies."""
+    with tempfile.TemporaryFile() as answer:
+        if not (pid := os.fork()):
+            try:
+                os.setpgid(0, 0)
+                for stream in (1, 2):
+                    os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+                pickle.dump(work(), answer)
+                answer.flush()
+            finally:
+                os._exit(0)
+        os.waitid(os.P_PID, pid, os.WEXITED | os.WNOWAIT)
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(pid, signal.SIGKILL)  # any server that its fixtures had started
+        os.waitpid(pid, 0)
+        answer.seek(0)
+        return pickle.load(answer)
 
 
 def _survivors(mutants):

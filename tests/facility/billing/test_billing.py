@@ -244,3 +244,12 @@ def test_a_bill_says_that_an_impossible_reading_is_left_out(store):
     FakeDevice(store, "plug").readings(at("2025-06-01"), [5_000, 4_000_000, 5_000])
     bill = Facility(store, at("2025-06-02")).bill()
     assert bill.total == 1 and "1 " in bill.notes[0] and "left out" in bill.notes[0]
+
+
+def test_the_costs_of_each_quarter_hour_go_on_into_the_next_bill(store):
+    set_config(store, HEAD + "price = 1\nexport_price = 0.5\ntier = {above = 1, price = 2}")
+    load(store, "2025-06-30T22:00", "2025-07-01T01:00", changes={"2025-07-01T00:15": -4_000})
+    facility = Facility(store, at("2025-07-02"))
+    charges, credits = facility.costs(None, at("2025-06-30T23:35"), at("2025-07-01T00:31"))
+    assert charges.tolist() == pytest.approx([0.5, 0.5, 0.25, 0, 0.25])
+    assert credits.tolist() == pytest.approx([0, 0, 0, 0.5, 0])

@@ -131,6 +131,7 @@ def test_gas_takes_the_currency_and_the_billing_day_unless_it_has_its_own():
         ("period = {price = 1, days = 'mon-foo'}", ".*days has"),
         ("period = {price = 1, days = []}", ".*days is empty"),
         ("period = {price = 1, days = true}", ".*days must be text"),
+        ("period = {price = 1, hours = '4-9pm'}", ".*hours has"),
         ("period = {price = 1, hours = '7'}", ".*hours has"),
         ("period = {price = 1, hours = '7-24:15'}", ".*hours has"),
         ("period = {price = 1, hours = '13pm-2pm'}", ".*hours has"),
@@ -211,7 +212,8 @@ def test_a_bill_is_worded_under_the_dates_of_each_tariff():
     found = bill({"2020-01-01": "price = 0.0000001", "2026-06-11": "price = 2"}, kw=10)
     assert bill_title(found, ZONE) == "period 2026-06-01 00:00 to 2026-07-01 00:00, coverage 100.0%"
     rows = list(bill_lines(found, ZONE))
-    assert rows[0][0].startswith("from 2026-06-01") and rows[2][0].startswith("from 2026-06-11")
+    assert rows[0] == ["from 2026-06-01 00:00 to 2026-06-11 00:00:", "", "", "", ""]
+    assert rows[2][0].startswith("from 2026-06-11")
     assert [rows[n] for n in (1, 3, 4)] == [
         ["Energy", "2,400", "kWh", "0.0000001", "0.00"],
         ["Energy", "4,800", "kWh", "2", "9,600.00"],
