@@ -2,11 +2,11 @@
 
 import time
 from decimal import Decimal, InvalidOperation
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from .common import options
+from .common import options, others
 from .common.accounts import changing_accounts, grant, revoke, rotate, ungrant
 from .common.codes import Wording, code_options
 from .common.editing import TIME, carry_out, change_options, editor, time_of
@@ -25,20 +25,54 @@ def device() -> None:
 
 @device.command("add")
 @click.argument("names", metavar="NAME...", nargs=-1, required=True)
+@click.option(
+    "--kind",
+    type=click.Choice(others.KINDS, case_sensitive=False),
+    help="It is another maker's device. NAME is then its topic name too.",
+)
+@others.other_options
 @options.with_store(create=True)
 @code_options
-def add_devices(store: "Store", names: tuple[str, ...], wording: Wording) -> None:
+def add_devices(
+    store: "Store", names: tuple[str, ...], wording: Wording, kind: str | None, **other: Any
+) -> None:
     """Enrol devices. Prints NAME:PASSWORD for each, once.
 
     To move devices to a new hub without touching them, give those lines in place of names.
     """
-    lines = []
+    if others.given(other) and not kind:
+        raise click.UsageError("those options are for another maker's device; give its --kind")
+    if kind and any(map(options.typed, ("code", "broker", "ca"))):
+        raise click.UsageError(
+            "--code, --broker and --ca are for wattlet's own devices; with --kind, another broker"
+            " is given with --their-broker"
+        )
     with changing_accounts(store), store.db.transaction():
-        for given in names:
-            name, known, password = given.partition(":")
-            password = store.accounts.add(name, "device", password if known else None)
-            lines.append(wording(name, password))
+        lines = others.enrol(store, names, kind, other) if kind else _enrol(store, names, wording)
     click.echo("\n".join(lines))
+
+
+def _enrol(store: "Store", names: tuple[str, ...], wording: Wording) -> list[str]:
+    lines = []
+    for given in names:
+        name, known, password = given.partition(":")
+        password = store.accounts.add(name, "device", password if known else None)
+        lines.append(wording(name, password))
+    return lines
+
+
+@device.command("set")
+@click.argument("name")
+@others.other_options
+@options.with_store()
+def set_options(store: "Store", name: str, **other: Any) -> None:
+    """Change the options of another maker's device. An empty value removes an option."""
+    from ..hub.others.enrolment import Enrolment
+
+    if not others.given(other):
+        raise click.UsageError("give an option to change, such as --rated 3680")
+    with changing_accounts(store, name), store.db.transaction():
+        Enrolment(store).change(name, others.given(other))
 
 
 @device.command("list")
@@ -51,9 +85,11 @@ def list_devices(store: "Store", as_json: bool) -> None:
     now = time.time()
     tree = Facility(store, now).tree
     grants = {account.name: account.grants for account in store.accounts.all()}
+    kinds = {other.name: other.kind for other in store.others.all()}
     rows = [
         {
             "name": each.name,
+            "kind": kinds.get(each.name, "wattlet"),
             "label": each.label,
             "node": tree.moved.get(each.name),
             "state": each.state(now),

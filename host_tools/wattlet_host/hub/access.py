@@ -7,6 +7,7 @@ from paho.mqtt.client import topic_matches_sub
 from wattlet import wire
 
 from ..store.accounts import EVERY_DEVICE, Account
+from .others import topics as others
 
 Rule = tuple[Literal["read", "write", "readwrite"], str]
 
@@ -25,9 +26,12 @@ _HOME_ASSISTANT_STATUS = "homeassistant/status"
 
 def rules(account: Account) -> list[Rule]:
     if account.kind == "hub":
-        return [("readwrite", wire.ROOT + "#"), ("readwrite", _discovery("+"))]
-    found: list[Rule] = []
-    if account.kind == "device":
+        # It reads everything, because other makers' devices choose their own topics.
+        return [("read", "#"), ("readwrite", wire.ROOT + "#"), ("readwrite", _discovery("+"))]
+    found: list[Rule] = [*others.rules(account)]
+    if account.other_maker:
+        found.append(("read", _HOME_ASSISTANT_STATUS))
+    elif account.kind == "device":
         found += [
             ("readwrite", f"{wire.ROOT}{account.name}/#"),
             ("write", _discovery(account.name)),
@@ -54,9 +58,11 @@ def allows(held: list[Rule], action: Literal["read", "write"], topic: str) -> bo
 
 
 def _matches(pattern: str, topic: str) -> bool:
-    if pattern.endswith("/#"):  # the usual case, and none of these holds another wildcard
-        return topic.startswith(pattern[:-1])
-    return topic_matches_sub(pattern, topic)
+    if "+" in pattern:
+        return topic_matches_sub(pattern, topic)
+    if pattern.endswith("#"):  # it also stands for the level above it
+        return (topic + "/").startswith(pattern[:-1])
+    return topic == pattern
 
 
 def _discovery(device: str) -> str:

@@ -39,6 +39,8 @@ from ..store.accounts import Account, hash_password
 from . import access
 from .access import HUB_USER
 from .gate import Gate
+from .others.topics import largest_message
+from .subscriptions import Subscriptions
 
 log = logging.getLogger(__name__)
 logging.getLogger("amqtt").setLevel(logging.CRITICAL)  # it warns of every lost connection
@@ -70,6 +72,7 @@ class _Amqtt(Broker):
 
     def __init__(self) -> None:
         super().__init__({"listeners": {"default": {"type": "external"}}, "plugins": {}})
+        self._subscriptions: Subscriptions = Subscriptions()
         self.clients: dict[str | None, _Client] = {}
         self._retained_by: dict[str | None, set[str | None]] = {}
 
@@ -90,6 +93,22 @@ class _Amqtt(Broker):
             client.writer.transport.abort()
         return access.allows(client.rules, "read", topic)
 
+    async def _run_broadcast(self, running_tasks: Any) -> None:
+        """amqtt would compare each message with every filter of every client."""
+        message = await self._broadcast_queue.get()
+        topic = message["topic"]
+        for session, qos in self._subscriptions.matching(topic):
+            handler = self._get_handler(session)
+            if (
+                handler
+                and await self._topic_filtering(session, topic, Action.RECEIVE)
+                and session.transitions.state == "connected"
+            ):
+                sending = handler.mqtt_publish(
+                    topic, message["data"], message.get("qos", qos), retain=False
+                )
+                running_tasks.append(asyncio.ensure_future(sending))
+
     def _del_subscription(self, a_filter: str, session: Session) -> int:
         if client := self.clients.get(session.client_id):
             client.subscriptions.discard(a_filter)
@@ -97,7 +116,7 @@ class _Amqtt(Broker):
 
     async def _handle_unsubscription(self, session: Session, handler: Any, waiter: Any) -> None:
         await super()._handle_unsubscription(session, handler, waiter)
-        # amqtt would keep every filter that was ever used, and try each on every message.
+        # amqtt would keep every filter that was ever used.
         for unused in [pattern for pattern, held in self._subscriptions.items() if not held]:
             del self._subscriptions[unused]
 
@@ -118,7 +137,10 @@ class _Amqtt(Broker):
         handler = self._get_handler(session)
         if not handler or all(s is not session for s, _ in self._subscriptions.get(pattern, ())):
             return
-        for topic, message in list(self._retained_messages.items()):
+        start = re.split("[#+]", pattern)[0].removesuffix("/")  # quicker than `_matches`
+        for topic, message in [
+            m for m in self._retained_messages.items() if m[0].startswith(start)
+        ]:
             if self._matches(topic, pattern) and await self._topic_filtering(
                 session, topic, Action.RECEIVE
             ):
@@ -249,6 +271,7 @@ class EmbeddedBroker:
         clients[client_id] = _Client(account, rules, writer, task)
         gate.timeout_s = connect.keep_alive * 1.5 or None
         connect.keep_alive = 0  # the gate enforces it instead
+        gate.largest_message = largest_message([account])
         gate.packet = connect.to_bytes()
         if self._limited and account.kind != "hub":
             gate.bucket = self._buckets.setdefault(account.name, Bucket(RATE, BURST))

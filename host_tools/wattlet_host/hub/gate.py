@@ -12,7 +12,7 @@ from amqtt.adapters import ReaderAdapter
 from ..net.limits import Bucket
 from ..wire.messages import MAX_MESSAGE
 
-_MAX_PACKET = MAX_MESSAGE + 1_024
+_HEADER = 1_024  # the room for a message's topic
 
 
 class Gate(ReaderAdapter):
@@ -20,6 +20,7 @@ class Gate(ReaderAdapter):
 
     def __init__(self, reader: asyncio.StreamReader) -> None:
         self.timeout_s: float | None = 10  # the longest wait for a packet
+        self.largest_message = MAX_MESSAGE
         self.bucket: Bucket | None = None
         self.packet = b""  # the part of the last packet that amqtt has not read yet
         self._reader = reader
@@ -35,7 +36,7 @@ class Gate(ReaderAdapter):
                 while packet[-1] & 0x80 and len(packet) < 5:
                     packet += await self._reader.readexactly(1)
                 size = sum((byte & 0x7F) << 7 * n for n, byte in enumerate(packet[1:]))
-                if size > _MAX_PACKET:
+                if size > self.largest_message + _HEADER:
                     raise ConnectionResetError("a packet is too large")
                 packet += await self._reader.readexactly(size)
         except (OSError, asyncio.IncompleteReadError) as error:

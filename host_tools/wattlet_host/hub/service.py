@@ -18,6 +18,7 @@ from .access import HUB_USER
 from .collector import Collector
 from .connection import Connection, Listener
 from .jobs import Jobs
+from .others.service import OtherDevices
 from .relays import RelayReports, switch
 from .restores import disconnector
 
@@ -130,6 +131,7 @@ class Hub:
             running.enter_context(self._parts)
             running.callback(self.jobs.finish)
             RelayReports(self).start()
+            self.add(OtherDevices(self))
             self.jobs.every(2, "revocations", self._note_revoked, leased=False)
             self.jobs.every(1, "recalls", self._recall, leased=False)
             self.jobs.every(86_400, "pruning", lambda: self.store.projections.prune(self.clock()))

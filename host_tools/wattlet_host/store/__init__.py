@@ -16,6 +16,7 @@ from .database import Database
 from .database import StoreError as StoreError
 from .devices import Devices
 from .events import Events
+from .others import Others
 from .prices import Prices
 from .projections import Projections
 from .readings import Readings
@@ -43,6 +44,7 @@ class Store:
         self.devices = Devices(db)
         self.accounts = Accounts(db, self.devices, self.settings)
         self.versions = Versions(db, self.devices)
+        self.others = Others(db, self.devices, self.accounts)
         self.relays = Relays(db)
         self.relay_commands = RelayCommands(db)
         self.readings = Readings(db)

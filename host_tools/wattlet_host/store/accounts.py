@@ -26,6 +26,8 @@ ALERTS = "_alerts"  # the hub publishes them as if it were a device of this name
 EVERY_DEVICE = "*"
 _ITERATIONS = 101
 _CHANGED = "accounts.changed"
+_OTHERS = "SELECT name, login, kind, topic FROM other_device JOIN device ON id = device"
+_ITS_OTHERS = f"{_OTHERS} WHERE name = ? UNION {_OTHERS} WHERE login = ?"
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +36,8 @@ class Account:
     kind: Kind
     secret: str | None  # None once revoked
     grants: tuple[tuple[Action, str], ...] = ()
+    other_maker: bool = False  # it is a device that does not run wattlet
+    publishes: tuple[tuple[str, str], ...] = ()  # the kind and topic of other makers' devices
 
     def accepts(self, password: str) -> bool:
         if not self.secret:
@@ -69,7 +73,7 @@ class Accounts:
                 raise WattletError(f"{name} exists already; rotate its password to get a new one")
             if kind == "device":
                 self._devices.key(name)
-            self._changed()
+            self.note_change()
         return password
 
     def enrol(self, name: str) -> str:
@@ -77,6 +81,8 @@ class Accounts:
         account = self.find(name)
         if account and account.kind != "device":
             raise WattletError(f"{name} is the name of a {account.kind}'s account")
+        if account and account.other_maker:  # it is being given wattlet's firmware
+            self._db.run("DELETE FROM other_device WHERE device = ?", self._devices.key(name))
         return self.rotate(name) if account else self.add(name)
 
     def rotate(self, name: str) -> str:
@@ -97,7 +103,8 @@ class Accounts:
         with self._db.transaction():
             self._db.run("DELETE FROM account_grant WHERE account = ? OR target = ?", name, name)
             self._db.run("DELETE FROM account WHERE name = ?", name)
-            self._changed()
+            self._db.run("UPDATE other_device SET login = NULL WHERE login = ?", name)
+            self.note_change()
 
     def grant(self, name: str, action: Action, target: str) -> None:
         """`target` is a device, `EVERY_DEVICE` or, for reading, the facility or provider."""
@@ -110,14 +117,14 @@ class Accounts:
         insert = "INSERT INTO account_grant VALUES (?, ?, ?) ON CONFLICT DO NOTHING"
         with self._db.transaction():
             self._db.run(insert, self.get(name).name, action, target)
-            self._changed()
+            self.note_change()
 
     def ungrant(self, name: str, action: Action, target: str) -> None:
         delete = "DELETE FROM account_grant WHERE account = ? AND action = ? AND target = ?"
         with self._db.transaction():
             if not self._db.run(delete, self.get(name).name, action, target):
                 raise WattletError(f"{name} has no grant to {action} {target}")
-            self._changed()
+            self.note_change()
 
     def all(self) -> list[Account]:
         return self._select(None)
@@ -140,14 +147,14 @@ class Accounts:
         """Differs after any change."""
         return self._settings.get(_CHANGED)
 
-    def _changed(self) -> None:
+    def note_change(self) -> None:
         self._settings.set(_CHANGED, secrets.token_hex(8))
 
     def _set_secret(self, name: str, secret: str | None) -> None:
         update = "UPDATE account SET secret = ? WHERE name = ?"
         with self._db.transaction():
             self._db.run(update, secret, self.get(name).name)
-            self._changed()
+            self.note_change()
 
     def _select(self, name: str | None) -> list[Account]:
         rows = self._db.rows(
@@ -159,7 +166,15 @@ class Accounts:
         grants: dict[tuple[str, Kind, str | None], list[tuple[Action, str]]] = defaultdict(list)
         for account, kind, secret, action, target in rows:
             grants[account, kind, secret] += [(action, target)] if action else []
-        return [Account(*key, tuple(sorted(held))) for key, held in sorted(grants.items())]
+        others = self._db.rows(_OTHERS) if name is None else self._db.rows(_ITS_OTHERS, name, name)
+        other_makers = {device for device, *_ in others}
+        publishes = defaultdict(list)
+        for _, login, family, topic in sorted(others):
+            publishes[login].append((family, topic))
+        return [
+            Account(*key, tuple(sorted(held)), key[0] in other_makers, tuple(publishes[key[0]]))
+            for key, held in sorted(grants.items())
+        ]
 
 
 def check_name(name: str) -> None:

@@ -9,8 +9,8 @@ from ...errors import WattletError
 from ...formats.common.output import drafted
 from ...net.tls import server_context
 from ...store.accounts import Account
-from ...wire.messages import MAX_MESSAGE
 from .. import access
+from ..others.topics import largest_message
 
 _Ids = tuple[int, int]  # of a user and their group
 _HEADER = "# Written by wattlet. Changes here are lost when an account changes.\n"
@@ -51,7 +51,7 @@ def write_files(
         "allow_anonymous false",
         f"password_file {folder / 'wattlet.passwords'}",
         f"acl_file {folder / 'wattlet.acl'}",
-        f"max_packet_size {MAX_MESSAGE + 1024}",
+        f"max_packet_size {largest_message(active) + 1024}",
         "# All devices report when an interval ends. Messages over this limit are dropped.",
         f"max_queued_messages {max(100_000, 10 * len(active))}",
         "set_tcp_nodelay true",
