@@ -22,6 +22,7 @@ def test_the_demo_goes_on_live_and_resumes_where_it_stopped(tmp_path, wattlet):
         assert demo.stop(signal.SIGINT) == 0 and "Traceback" not in demo.output()
 
         wattlet("demo", "--data", tmp_path, "--once")
+        assert store.others.get("network").kind == "tasmota" and store.readings.series("network")
         for series in store.readings.series():
             start = store.readings.columns(series).start
             assert len(start) >= 21 * 96 and set(start[1:] - start[:-1]) == {900}

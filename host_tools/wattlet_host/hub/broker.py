@@ -271,7 +271,7 @@ class EmbeddedBroker:
         clients[client_id] = _Client(account, rules, writer, task)
         gate.timeout_s = connect.keep_alive * 1.5 or None
         connect.keep_alive = 0  # the gate enforces it instead
-        gate.largest_message = largest_message([account])
+        gate.largest_message = largest_message(account)
         gate.packet = connect.to_bytes()
         if self._limited and account.kind != "hub":
             gate.bucket = self._buckets.setdefault(account.name, Bucket(RATE, BURST))

@@ -129,7 +129,7 @@ class Appliance:
     export: bool = False
     scheduled: bool = False  # it knows its next run some hours ahead, and declares it
 
-    @functools.lru_cache(maxsize=64)  # noqa: B019 (there are nine, and they last for ever)
+    @functools.lru_cache(maxsize=64)  # noqa: B019 (there are few, and they last for ever)
     def watts(self, day: int, zone: tzinfo) -> Minutes:
         hours = [datetime.fromtimestamp((day * 24 + n) * 3_600, zone) for n in range(24)]
         offsets = np.array([time.hour + time.minute / 60 for time in hours])
@@ -137,6 +137,12 @@ class Appliance:
         return self.model(Day(day, hour, np.repeat([time.weekday() < 5 for time in hours], 60)))
 
 
+def network(day: Day) -> Minutes:
+    """A switch and its access points. The main meter has it among what is always on."""
+    return 38 + 22 * (day.between(8, 18) & day.workday) + 6 * day.noise("network", 20)
+
+
+NETWORK = Appliance("network", "Network cabinet (Tasmota plug)", 3_680, network)
 APPLIANCES = (
     Appliance("mains", "Main meter", 24_000, mains, export=True),
     Appliance("heat-pump", "Heat pump", 3_000, heat_pump),

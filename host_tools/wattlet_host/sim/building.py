@@ -20,10 +20,11 @@ from wattlet.ports.paho_link import Link
 from ..errors import WattletError
 from ..formats.common.zones import named_zone, posix_rule
 from ..hub import Hub
-from .appliances import APPLIANCES, MINUTES, Appliance, mains
+from .appliances import APPLIANCES, MINUTES, NETWORK, Appliance, mains
 from .rig.clock import VirtualClock
 from .rig.device import HOLD_MS
 from .rig.files import MemoryFiles
+from .tasmota import TasmotaPlug
 
 HISTORY_DAYS = 21
 _NOTICE_MINUTES = 8 * 60
@@ -35,7 +36,10 @@ class Building:
     """Devices keep their flash in `folder` between runs."""
 
     def __init__(self, hub: Hub, folder: Path, zone: str) -> None:
-        self._plugs = [_Plug(each, hub, folder / each.device, zone) for each in APPLIANCES]
+        self._plugs: list[_Plug | TasmotaPlug] = [
+            *(_Plug(each, hub, folder / each.device, zone) for each in APPLIANCES),
+            TasmotaPlug(NETWORK, hub, folder / NETWORK.device, zone, _first_day()),
+        ]
 
     def __enter__(self) -> Self:
         return self
@@ -58,6 +62,10 @@ class Building:
         while not stopping.wait(0.25):
             for plug in self._plugs:
                 plug.poll()
+
+
+def _first_day() -> int:
+    return (int(time.time()) // 86_400 - HISTORY_DAYS) * 86_400
 
 
 class _LateLink(Link):
@@ -97,9 +105,8 @@ class _Plug:
         self._files = MemoryFiles()  # on a disk, metering the past weeks would take minutes
         for path in folder.glob("*/*"):
             self._files.data[f"{path.parent.name}/{path.name}"] = path.read_bytes()
-        began = (int(time.time()) // 86_400 - HISTORY_DAYS) * 86_400
         stopped = int(self._files.data.get("demo/stopped", b"0"))
-        self._clock = VirtualClock(max(began * 1000, stopped))
+        self._clock = VirtualClock(max(_first_day() * 1000, stopped))
         self._declared = 0
         password = hub.store.accounts.enrol(appliance.device)
         self._link = _LateLink(hub.address.port, appliance.device, password)

@@ -13,14 +13,14 @@ from ..formats.common.zones import local_zone, named_zone
 from ..hub import Hub
 from ..model import Decimals, MeterReading, codes
 from ..store import open_store
-from .appliances import APPLIANCES
+from .appliances import APPLIANCES, NETWORK
 from .building import Building
 
 _FACILITY = """\
 name = "Demo building"
 zone = "{zone}"
 meter = "mains"
-devices = ["solar", "ev-charger", "lighting", "office"]
+devices = ["solar", "ev-charger", "lighting", "office", "network"]
 
 [circuit.heating]
 name = "Heating and hot water"
@@ -82,7 +82,7 @@ class Demo:
     def table(self) -> Iterator[list[str]]:
         """Each device's label, intervals, and kWh each way."""
         readings = self.hub.store.readings
-        for appliance in APPLIANCES:
+        for appliance in (*APPLIANCES, NETWORK):
             values = [readings.columns(each).value for each in readings.series(appliance.device)]
             totals = [f"{column.sum() / 10_000:,.1f}" for column in values]
             yield [appliance.label, f"{len(values[0]):,}", *totals, ""][:4]

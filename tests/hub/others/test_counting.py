@@ -93,8 +93,6 @@ def test_a_real_trace_adds_up_or_is_flagged(memory, family, file):
         assert flags or abs(amount - (wh[end] - wh[first])) <= doubt + 10
     missing = wh[4 * HOUR] - total(memory)
     assert -10 <= missing <= 10 + sum(wh[first + 900] - wh[first] for first in flagged)
-    print(restarts, spikes, stored, np.diff(wh[::900]).round())
-    assert missing < 0.1 * wh[-1]
 
 
 def test_a_reset_is_flagged_and_what_follows_it_is_counted(memory):

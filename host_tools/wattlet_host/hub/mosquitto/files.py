@@ -10,7 +10,7 @@ from ...formats.common.output import drafted
 from ...net.tls import server_context
 from ...store.accounts import Account
 from .. import access
-from ..others.topics import largest_message
+from ..others.topics import BRIDGE_MESSAGE
 
 _Ids = tuple[int, int]  # of a user and their group
 _HEADER = "# Written by wattlet. Changes here are lost when an account changes.\n"
@@ -51,7 +51,8 @@ def write_files(
         "allow_anonymous false",
         f"password_file {folder / 'wattlet.passwords'}",
         f"acl_file {folder / 'wattlet.acl'}",
-        f"max_packet_size {largest_message(active) + 1024}",
+        "# For Zigbee2MQTT's list of devices. A reload would not change this limit.",
+        f"max_packet_size {BRIDGE_MESSAGE + 1024}",
         "# All devices report when an interval ends. Messages over this limit are dropped.",
         f"max_queued_messages {max(100_000, 10 * len(active))}",
         "set_tcp_nodelay true",

@@ -22,7 +22,7 @@ RESERVED = (
     ),
     *("cmnd/tasmotas/#", "shellies/announce", "shellies/command", "zigbee2mqtt/bridge/#"),
 )
-_BRIDGE_MESSAGE = 4 << 20
+BRIDGE_MESSAGE = 4 << 20
 
 
 def rules(account: Account) -> list[tuple[Literal["read", "write", "readwrite"], str]]:
@@ -35,10 +35,10 @@ def rules(account: Account) -> list[tuple[Literal["read", "write", "readwrite"],
     return list(dict.fromkeys(found))
 
 
-def largest_message(accounts: Iterable[Account]) -> int:
+def largest_message(account: Account) -> int:
     """Zigbee2MQTT sends its whole list of devices at each start, and stops if that is refused."""
-    bridge = any(kind == "zigbee2mqtt" for each in accounts for kind, _ in each.publishes)
-    return _BRIDGE_MESSAGE if bridge else MAX_MESSAGE
+    bridge = any(kind == "zigbee2mqtt" for kind, _ in account.publishes)
+    return BRIDGE_MESSAGE if bridge else MAX_MESSAGE
 
 
 def owned(kind: str, topic: str) -> list[str]:
