@@ -13,7 +13,6 @@ from tests.support import needs
 from tests.support.servers import HubProcess, wait_for
 from wattlet_host.store import open_store
 
-# amqtt compares every message with every subscription, so the time grows as the square of these.
 SIZES = (100, 300, 1_000, 2_000)
 
 

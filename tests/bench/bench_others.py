@@ -75,7 +75,7 @@ def measure(flags):
             os.pwrite(clock.fileno(), ahead.to_bytes(8, sys.byteorder, signed=True), 0)
             return ahead
 
-        set_clock(BOUNDARY - 600)
+        set_clock(BOUNDARY - 110)
         command = [sys.executable, "-c", HUB, clock.name, "hub", "--data", folder, *flags]
         command += ["--port", (web := needs.free_port()), "--mqtt-port", port]
         hub = stack.enter_context(Process(command, lambda: listening(web)))
@@ -120,11 +120,11 @@ def enrol_with_a_past(store):
         options = [{"unit": "Wh"} if n % 5 == 3 else {} for n in range(DEVICES)]
         added = [enrolment.add(f"d{n}", FAMILIES[n % 5][0], options[n]) for n in range(DEVICES)]
     hub = others.VirtualHub(store)
-    for at in range(BOUNDARY - 3_600, BOUNDARY, 900):
+    for at in (*range(BOUNDARY - 3_600, BOUNDARY, 900), BOUNDARY - 120):
         for number in range(DEVICES):
             for topic, payload in reports(number, at):
                 hub.fleet.offer(f"d{number}", Heard(at * 1000, topic, payload.encode()))
-    hub.turn(BOUNDARY - 899)
+    hub.turn(BOUNDARY - 119)
     hub.fleet.close()
     return [password for _, password in added]
 

@@ -32,7 +32,7 @@ HUBS = EVERY_DEVICES | readable(*DEVICES) | {"wattlet/v1/plug2"}
 @pytest.mark.parametrize(
     ("kind", "grants", "reads", "writes"),
     [
-        ("hub", [], HUBS, HUBS),
+        ("hub", [], set(TOPICS), HUBS),
         ("device", [], under("plug") | {STATUS}, under("plug") | discovery("plug")),
         (
             "device",

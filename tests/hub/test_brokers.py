@@ -167,7 +167,7 @@ def test_revoking_or_rotating_ends_the_connection(site):
 
 def test_a_packet_past_the_limit_ends_only_that_connection(site):
     a, b = site.peer("a"), site.peer("b")
-    a.publish("a/batch", bytes(200_000))
+    a.publish("a/batch", bytes(5 << 20 if site.mosquitto else 200_000))
     wait_for(lambda: not a.accepted)
     b.report()
     assert site.hub.collector.counts["readings"] == 1

@@ -27,7 +27,7 @@ def device(wattlet, tmp_path):
         ("b --kind tasmota --topic a/#", "cannot be a topic name"),
         ("b --kind tasmota --unit kWh", "--unit is not for"),
         ("b --kind tasmota --via nobody", "no device or client 'nobody'"),
-        ("b --kind tasmota --broker http://localhost", "a broker's URL is"),
+        ("b --kind tasmota --their-broker http://localhost", "a broker's URL is"),
         ("b --kind tasmota --interval 7", "divide an hour"),
         ("b --kind sunspec", "needs --address"),
         ("b --kind eastron --address localhost:http", "needs --address"),
@@ -40,10 +40,10 @@ def test_a_mistake_enrols_nothing(device, words, cause):
 
 
 def test_options_can_be_changed_and_removed(device, tmp_path):
-    device("set", "plug", "--rated", 2500, "--broker", "mqtt://me:secret@localhost")
+    device("set", "plug", "--rated", 2500, "--their-broker", "mqtt://me:secret@localhost")
     with open_store(tmp_path) as store:
         assert not access.allows(access.rules(store.accounts.get("plug")), "write", "plug/online")
-        device("set", "plug", "--broker", "")
+        device("set", "plug", "--their-broker", "")
         assert access.allows(access.rules(store.accounts.get("plug")), "write", "plug/online")
         assert store.others.get("plug").rated_w == 2500
 

@@ -1,4 +1,4 @@
-"""The options that describe a device of another maker. Each is named as in `OtherDevice`."""
+"""The options that describe a device of another maker."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -19,11 +19,11 @@ _OPTIONS = (
         help="The account that publishes for it, such as a Zigbee2MQTT bridge's.",
     ),
     click.option(
-        "--broker",
+        "--their-broker",
         metavar="URL",
         help="Its broker, if that is not the hub's: mqtt[s]://USER:PASSWORD@HOST:PORT.",
     ),
-    click.option("--broker-ca", metavar="FILE", help="Verify --broker against this CA."),
+    click.option("--their-ca", metavar="FILE", help="Verify --their-broker against this CA."),
     click.option("--address", metavar="HOST[:PORT]", help="Modbus: where the meter listens."),
     click.option("--unit-id", type=click.IntRange(0, 255), help="Modbus: its unit.  [default: 1]"),
     click.option(
@@ -68,7 +68,9 @@ def other_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def given(options: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}
+    """Those that were typed, under the names that they have in `OtherDevice`."""
+    fields = {"their_broker": "broker", "their_ca": "broker_ca"}
+    return {fields.get(name, name): value for name, value in options.items() if value is not None}
 
 
 def enrol(store: "Store", names: tuple[str, ...], kind: str, options: dict[str, Any]) -> list[str]:

@@ -20,7 +20,7 @@ from .families import FAMILIES
 _MQTT = {"topic", "login", "broker", "broker_ca"}
 _MODBUS = {"address", "unit_id"}
 _ESPHOME = {"energy_sensor", "export_sensor", "power_sensor", "unit"}
-_FLAGS = {"login": "via"}
+_FLAGS = {"login": "via", "broker": "their-broker", "broker_ca": "their-ca"}
 _TOPIC = re.compile(r"(?![$/ ])(?!.*//)[^#+]{1,200}(?<![/ ])")
 # The first levels of the families' own topics. A device with such a name would own them all.
 _ROOTS = ("tele", "stat", "cmnd", "shellies", "zigbee2mqtt")
@@ -53,7 +53,7 @@ class Enrolment:
             flag = _FLAGS.get(option, option).replace("_", "-")
             raise WattletError(f"--{flag} is not for a device of the kind {device.kind}")
         if options.get("login") and options.get("broker", device.broker):
-            raise WattletError("--via is for the hub's own broker, so it cannot go with --broker")
+            raise WattletError("--via is for the hub's own broker, not for --their-broker")
         device = replace(device, **{k: None if v == "" else v for k, v in options.items()})
         try:
             check_interval(device.interval_s)
@@ -83,14 +83,14 @@ class Enrolment:
             raise WattletError(f"other programs use the topic {topic}; give another with --topic")
         if not device.broker:
             if device.broker_ca:
-                raise WattletError("--broker-ca goes with --broker mqtts://...")
+                raise WattletError("--their-ca goes with --their-broker mqtts://...")
             login = self._store.accounts.get(device.login or device.name)
             if login.kind == "hub":
                 raise WattletError(f"{login.name} is a hub's account; use `wattlet client add`")
             return replace(device, topic=topic, login=login.name)
         address = Address.parse(device.broker)
         if device.broker_ca and not address.tls:
-            raise WattletError("--broker-ca goes with --broker mqtts://...")
+            raise WattletError("--their-ca goes with --their-broker mqtts://...")
         ca = Path(device.broker_ca).absolute() if device.broker_ca else None
         address.client("check", ca)  # it refuses a file that is not a certificate
         return replace(device, topic=topic, login=None, broker_ca=ca and str(ca))
