@@ -1,6 +1,6 @@
 """The schemas and the conformance statement, which follow from the model's declarations.
 
-`python -m tests.formats.generated` writes them. The section on the annex is tests/gateway/annex.md.
+`python -m tests.formats.generated` writes them. It keeps the statement's last section, on the annex.
 """
 # ruff: noqa: E501
 
@@ -107,7 +107,7 @@ def openade_schema():
 INTRODUCTION = f"""\
 # Conformance
 
-<!-- {NOTE} -->
+<!-- {NOTE} Edit only the last section here. -->
 
 wattlet implements the NAESB Energy Usage Information model, version `{NAESB_EUI_VERSION.version}` \
 of {NAESB_EUI_VERSION.date}.
@@ -258,7 +258,8 @@ def conformance():
     for title, table in tables.items():
         values = (n if table.code(n) == n else f"{n} {table.code(n)}" for n in table.eui_names)
         text += f"| {title} | {', '.join(values)} |\n"
-    return text + "\n" + (ROOT / "tests/gateway/annex.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/conformance.md").read_text(encoding="utf-8")
+    return text + page[page.index("\n## The C12.19/UCA annex") :]
 
 
 def files():

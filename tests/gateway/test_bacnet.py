@@ -57,6 +57,7 @@ def test_a_register_keeps_every_digit(hub):
         (f"{WRITE} {DEMAND} 1955 3e 4400000000 3f", "50010f 9102 9128"),
         (f"{WRITE} {DEVICE} 194d 3e 720041 3f", "50010f 9102 9128"),
         (f"0005 01 10 {DEMAND} 1e 0955 2e 4400000000 2f 1f", "6001 09"),
+        (f"0005 01 0e {DEVICE} 1e {'094c' * 9} 1f", "50010e 9103 9100"),  # the list, nine times
         ("0005 01 14 0900", "6001 09"),  # ReinitializeDevice
     ],
 )

@@ -140,6 +140,14 @@ def test_the_annexs_requests(hub):
         assert response.endswith(bytes.fromhex("850301e240 8705083f800000"))
 
 
+def test_the_bills_data_set(hub):
+    request = bytes.fromhex("a021020101a41ca11aa118a1161a04") + b"site\x1a\x0eEMeter$DS$Bill"
+    with associated(hub.ports["MMS"]) as transport:
+        response = exchange(transport, request)
+    assert b"\x8a\x04C-77\x8a\x05_site" in response
+    assert response[-16:-14] == response[-8:-6] == b"\x8c\x06"  # it ends with the two times
+
+
 def test_bad_packets_and_many_connections_leave_a_client_alone(hub):
     chance, port = random.Random(1), hub.ports["MMS"]
     good = bytes.fromhex("a020020101a41ba119a0173015a013a1111a04") + b"site\x1a\x09DI$CustID"

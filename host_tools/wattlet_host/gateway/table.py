@@ -16,7 +16,7 @@ from .registers import Counter
 REFRESH_S = 2
 SITE = 1  # its number
 # A quality's code is its place here, from 1. Never reorder them.
-QUALITIES = ("unknown", "raw", "mixed", "questionable", "estimated", "derived")
+QUALITIES = ("unknown", "raw", "mixed")
 
 _DUTY = 10  # at a large site, the table rests this many times as long as it worked
 _STALE_S = 300  # if it cannot be refreshed for this long, its rates become unknown
@@ -55,7 +55,8 @@ class Row:
 
     @property
     def quality_code(self) -> int:
-        return QUALITIES.index(self.quality or "unknown") + 1
+        name = "raw" if self.quality == "raw" else "mixed" if self.quality else "unknown"
+        return QUALITIES.index(name) + 1
 
 
 class _Ahead(NamedTuple):

@@ -7,7 +7,7 @@ from the table when it is read, and all the time while someone subscribes to it.
 import math
 from typing import Any, cast
 
-from bacpypes3.apdu import SubscribeCOVRequest, WhoHasRequest
+from bacpypes3.apdu import ReadPropertyMultipleRequest, SubscribeCOVRequest, WhoHasRequest
 from bacpypes3.app import Application
 from bacpypes3.basetypes import ObjectTypesSupported
 from bacpypes3.errors import ExecutionError
@@ -23,6 +23,7 @@ from ..addresses import POINTS, Point, bacnet_object, bacnet_point
 from ..table import QUALITIES, Row, Table
 
 MAX_SUBSCRIPTIONS = 1_000
+_MAX_LISTS = 3
 _ANY_DEVICE = 4_194_303
 # By a node's unit: that of its registers, and that of its rates.
 _UNITS = {
@@ -117,6 +118,19 @@ class Device(Application):
         if made:
             _update(made, row, point)  # subscribers learn that a node has gone
         return made if row else None
+
+    async def do_ReadPropertyMultipleRequest(self, apdu: ReadPropertyMultipleRequest) -> None:
+        """The list of objects is long, so one request must not ask for it many times."""
+        lists = sum(
+            str(each.propertyIdentifier) in ("all", "required")
+            or (str(each.propertyIdentifier) == "object-list" and each.propertyArrayIndex is None)
+            for asked in apdu.listOfReadAccessSpecs
+            if str(asked.objectIdentifier[0]) == "device"
+            for each in asked.listOfPropertyReferences
+        )
+        if lists > _MAX_LISTS:
+            raise ExecutionError("resources", "other")
+        await super().do_ReadPropertyMultipleRequest(apdu)
 
     async def do_WhoHasRequest(self, apdu: WhoHasRequest) -> None:
         """bacpypes3 finds only the objects that have been made."""

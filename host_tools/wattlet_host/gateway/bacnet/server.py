@@ -11,6 +11,7 @@ import struct
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from ipaddress import ip_address
 
 from bacpypes3.comm import Server, bind
 from bacpypes3.ipv4.bvll import BVLLCodec
@@ -63,13 +64,13 @@ class _Link(Server[PDU]):
         to = pdu.pduDestination
         if to and to.addrType == Address.localStationAddr and to.addrAddr:
             host, port = struct.unpack(">4sH", to.addrAddr)
-            with suppress(
-                OSError
-            ):  # as for a network's broadcast address, which the socket refuses
-                self._udp.sendto(pdu.pduData, (socket.inet_ntoa(host), port))
+            # A forwarded request may name any sender. The socket itself refuses a broadcast.
+            if not (address := ip_address(host)).is_multicast:
+                with suppress(OSError):
+                    self._udp.sendto(pdu.pduData, (str(address), port))
 
-    async def receive(self, own: IPv4Address) -> None:
-        loop, limit = asyncio.get_running_loop(), CpuLimit()
+    async def receive(self, own: IPv4Address, limit: CpuLimit) -> None:
+        loop = asyncio.get_running_loop()
         while True:
             await asyncio.sleep(limit.delay())  # meanwhile, the system drops a flood
             try:
@@ -88,8 +89,10 @@ async def _serve(
     top, link = BIPNormal(), _Link(udp)
     bind(top, BVLLCodec(), link)
     device.nsap.bind(top, address=own)
-    receiving = asyncio.create_task(link.receive(own))
+    limit = CpuLimit()
+    receiving = asyncio.create_task(link.receive(own, limit))
     while not stopping.is_set():
         await asyncio.sleep(_POLL_S)
-        device.follow_table()
+        if not limit.delay():  # notices count too
+            device.follow_table()
     receiving.cancel()
