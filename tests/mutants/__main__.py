@@ -46,11 +46,11 @@ def main():
         with ProcessPoolExecutor(1, get_context("fork")) as process:
             counts = process.submit(run, TARGETS[name], options).result()
         scores[name] = *counts, _cpu_seconds() - started
+        print(_score_line(name, *scores[name]), flush=True)
     scores["all"] = tuple(map(sum, zip(*scores.values(), strict=True)))
     print()
-    for name, (killed, count, seconds) in scores.items():
-        share = killed / max(count, 1)
-        print(f"{name:12} {killed:5} of {count:5} killed: {share:6.1%}, in {seconds:.0f} s of CPU")
+    for name, score in scores.items():
+        print(_score_line(name, *score))
     killed, count, _ = scores["all"]
     if not count or killed < LEAST_SCORE * count:
         sys.exit(f"the score must be at least {LEAST_SCORE:.0%}")
@@ -75,6 +75,11 @@ def run(groups, options):
     if trials.survivors is None:
         sys.exit("the mutants could not be tried")
     return len(mutants) - len(trials.survivors), len(mutants)
+
+
+def _score_line(name, killed, count, seconds):
+    share = killed / max(count, 1)
+    return f"{name:12} {killed:5} of {count:5} killed: {share:6.1%}, in {seconds:.0f} s of CPU"
 
 
 def _cpu_seconds():

@@ -48,13 +48,13 @@ TARGETS = {
         )
     ],
     "billing": [
-        _billing("charges energy engine lines peaks terms units", "engine*"),
-        _billing("tariff times wording", "tariff engine*"),
-        _billing("bills summary", "billing*"),
-        _billing("usage", "usage"),
-        _billing("files urdb/*", "urdb"),
-        _billing("prices price_files", "prices"),
         Group([f"{HOST}/facility/calendar.py"], ["tests/facility/test_calendar*.py"]),
+        _billing("prices price_files", "prices"),
+        _billing("files urdb/*", "urdb"),
+        _billing("usage", "usage"),
+        _billing("bills summary", "billing*"),
+        _billing("tariff times wording", "tariff engine*"),
+        _billing("charges energy engine lines peaks terms units", "engine*"),
     ],
     "access": [
         Group(
