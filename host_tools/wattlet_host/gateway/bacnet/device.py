@@ -59,7 +59,9 @@ class _Quality(Object, MultiStateInputObject):
 
 
 class _DeviceObject(DeviceObject):
-    async def read_property(self, attr: int | str, index: int | None = None) -> Any:
+    async def read_property(  # type: ignore[override]
+        self, attr: int | str, index: int | None = None
+    ) -> Any:
         name = self._property_identifier_class(attr).attr
         if name == "protocolObjectTypesSupported":
             return ObjectTypesSupported(["device", *(point.bacnet_type for point in POINTS)])
@@ -114,7 +116,7 @@ class Device(Application):
         number, point = found
         row, made = self._table.row(number), self.objectIdentifier.get(objid)
         if row and not made:
-            self.add_object(made := _make(row, point))
+            self.add_object(made := _make(row, point))  # type: ignore[no-untyped-call]
         if made:
             _update(made, row, point)  # subscribers learn that a node has gone
         return made if row else None

@@ -13,7 +13,7 @@ from ..addresses import mms_domain
 from ..table import SITE, numbered
 
 _NAMESPACE = "http://www.iec.ch/61850/2003/SCL"
-_E = ElementMaker(namespace=_NAMESPACE, nsmap={None: _NAMESPACE})  # type: ignore[dict-item]
+_E = ElementMaker(namespace=_NAMESPACE, nsmap={None: _NAMESPACE})
 _IED = "wattlet"
 
 # A logical node's class: the type of each of its data objects.
