@@ -1,6 +1,7 @@
 """The dashboard in real Chromium."""
 
 import functools
+import itertools
 import threading
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
@@ -8,10 +9,35 @@ import pytest
 
 from tests.support import needs
 from tests.support.devices import FakeDevice
-from tests.web.building import FORMULA, MARKUP, SLOTS, add_hostile, building
+from tests.web.building import (
+    FORMULA,
+    MARKUP,
+    NOON,
+    NOW,
+    SLOTS,
+    START,
+    add_hostile,
+    add_utility,
+    building,
+    utility_file,
+    wire_relay,
+)
 from tests.web.clients import PASSWORD, add_user
 from wattlet_host import formats
 from wattlet_host.web import Server
+
+# Keeps the box of each text that was drawn since the canvas was last cleared.
+RECORD_LABELS = """
+window.labels = [];
+const pen = CanvasRenderingContext2D.prototype, { fillText, clearRect } = pen;
+pen.clearRect = function (...box) { window.labels = []; clearRect.apply(this, box); };
+pen.fillText = function (text, x, y) {
+  const size = this.measureText(text);
+  window.labels.push([text, x - size.actualBoundingBoxLeft, y - size.actualBoundingBoxAscent,
+    x + size.actualBoundingBoxRight, y + size.actualBoundingBoxDescent]);
+  fillText.call(this, text, x, y);
+};
+"""
 
 
 @pytest.fixture(scope="module")
@@ -48,6 +74,9 @@ def url():
     """Of a building that no test changes."""
     with building() as house, Server(house.hub, port=0) as server:
         add_hostile(house.store)
+        add_utility(house.store, MARKUP)
+        house.store.relays.note({("fridge", 0): "tripped"})
+        house.store.alerts.open("rollback", "markup", "markup", MARKUP, NOW)
         yield server.url
 
 
@@ -96,7 +125,7 @@ def test_the_overview_shows_the_building_and_follows_it(page, live, expect):
     page.goto(live.url)
     figures = page.locator(".figure")
     expect(figures).to_have_text(["1.10 kW", "12.2 kWh", "1.10 kW", "19.50 EUR"])
-    expect(page.locator("#figures")).to_contain_text("today ")
+    expect(page.locator("#figures")).to_contain_text("80% likely from")
     expect(page.locator("#breakdown tbody th a")).to_have_text(["Boiler", "Cold store"])
     link = page.get_by_role("link", name="Cold store")
     tab_to(page, link)
@@ -224,7 +253,16 @@ def test_hostile_names_stay_text(page, url, expect):
 def test_every_page_fits_a_phone(page, url):
     page.set_viewport_size({"width": 320, "height": 640})
     page.emulate_media(color_scheme="dark")
-    for path in ("/", "/?period=year", "/devices", "/devices/fridge", "/devices/markup", "/docs"):
+    for path in (
+        "/",
+        "/?period=year",
+        "/devices",
+        "/devices/fridge",
+        "/devices/markup",
+        "/docs",
+        "/alerts",
+        "/imports",
+    ):
         page.goto(url + path)
         if page.locator(".plot").count():
             page.wait_for_selector("canvas")
@@ -254,3 +292,92 @@ def test_another_page_can_neither_read_change_nor_frame(browser, live, tmp_path,
         page.get_by_role("button").click()
         expect(page.locator("main")).to_contain_text("other web pages are refused")
     assert not live.store.devices.get("fridge").revoked
+
+
+def test_an_owner_switches_a_relay_and_sees_what_it_reports(page, live, expect):
+    wire_relay(live, "on", "blocked")
+    page.goto(f"{live.url}/devices/heater")
+    state, trail = page.locator(".relay .badge"), page.locator("#relays tbody tr")
+    expect(state).to_have_text("off")
+    for reported in ("on", "blocked"):
+        page.get_by_role("button", name="Switch on relay 0").click()
+        expect(state).to_have_text(reported)
+    expect(trail.first.locator("td")).to_have_text(
+        ["15 Jun, 12:01:00", "owner (no login)", "on", "blocked refused"]
+    )
+    expect(trail).to_have_count(2)
+
+
+def test_an_uploaded_file_is_set_beside_our_meters(page, live, expect):
+    def upload(content):
+        file = {"name": "june.csv", "mimeType": "text/csv", "buffer": content}
+        page.get_by_label("File").set_input_files(file)
+        page.get_by_role("button", name="Upload").click()
+
+    page.goto(f"{live.url}/imports")
+    page.get_by_label("Source").fill(MARKUP)
+    upload(b"Dear customer")
+    expect(page.get_by_role("alert")).to_contain_text("june.csv")
+    page.troubles.clear()  # the status of that page
+    page.locator("#upload details").evaluate("options => options.open = true")
+    page.get_by_label("--unit").fill("kWh")
+    upload(utility_file(unit=""))
+    expect(page.get_by_role("status")).to_contain_text(f"{MARKUP}: 84 new readings")
+    expect(page.locator("#comparison .total td")).to_have_text(
+        ["Total", "60.0 kWh", "52.8 kWh", "\u22127.20 kWh \u221212.0%"]
+    )
+    assert read_chart(page, "Home", "PageDown", "ArrowRight") == [
+        "Sat 14 Jun",
+        "30 kWh measured",
+        "our meters: 26.4 kWh",
+    ]
+
+
+def test_a_picked_date_is_compared_with_the_period_before(page, live, expect):
+    roof = FakeDevice(live.store, "roof", NOW, export=True)
+    roof.readings(START, [0] * 192, [1_000] * 96 + [2_000] * 96)
+    page.goto(f"{live.url}/?node=roof&compare=true")
+    page.get_by_label("Date", exact=True).fill("2025-06-14")
+    page.get_by_role("button", name="Show").click()
+    expect(page.locator("#totals")).to_contain_text("19.2 kWh +100.0% from 9.60 kWh the day before")
+    assert read_chart(page, "Home")[1:] == ["\u2212800 W measured", "the day before: \u2212400 W"]
+    page.get_by_role("link", name="Month").click()
+    expect(page.get_by_role("heading", name="June 2025")).to_be_visible()
+    assert read_chart(page, "Home", "PageDown")[1] == "0 Wh in, 9.6 kWh out measured"
+    expect(page.locator(".legend .export")).to_be_visible()
+
+
+def test_open_alerts_show_and_live_is_not_claimed_without_a_broker(page, live, expect):
+    for number in range(52):
+        live.store.alerts.open("rollback", str(number), "heater", f"{number} {MARKUP}", NOW - 600)
+    for alert in live.store.alerts.newest()[1:]:
+        live.store.alerts.close(alert, NOW)
+    page.goto(live.url)
+    expect(page.get_by_label("Open alerts")).to_contain_text(f"51 {MARKUP}")
+    expect(page.get_by_role("status")).to_have_text("Live")
+    live.hub.problems = lambda: ["the broker is away"]
+    expect(page.locator(".pulse.bad")).to_contain_text("not storing")
+    page.get_by_role("link", name="All alerts").click()
+    expect(page.locator(".pulse.bad")).to_contain_text("not storing")
+    expect(page.locator("#past li")).to_have_count(50)
+    page.get_by_role("link", name="Earlier").click()
+    expect(page.locator("#past li p")).to_have_text([f"0 {MARKUP}"])
+
+
+def test_no_label_of_the_chart_is_clipped_or_overprinted(page, live):
+    """Long labels on the axis, and a peak that is likely at once."""
+    plant = FakeDevice(live.store, "plant", NOW, rated=10**6, export=True)
+    plant.readings(NOON - 86_400, [0] * 96, [330_000] * 96)
+    plant.projection(NOON, NOON, [-40_000] + [-33_000] * 111)
+    page.add_init_script(RECORD_LABELS)
+    page.set_viewport_size({"width": 360, "height": 640})
+    for path in ("/devices/plant", "/"):
+        page.goto(live.url + path)
+        page.wait_for_function("() => window.labels.some(([text]) => text.startsWith('peak'))")
+        width, height = page.locator("canvas").evaluate("canvas => [canvas.width, canvas.height]")
+        boxes = {text: box for text, *box in page.evaluate("window.labels")}
+        assert "now" in boxes
+        for text, (left, top, right, bottom) in boxes.items():
+            assert left >= 0 and right <= width and top >= 0 and bottom <= height, text
+        for (one, a), (other, b) in itertools.combinations(boxes.items(), 2):
+            assert a[2] <= b[0] or b[2] <= a[0] or a[3] <= b[1] or b[3] <= a[1], (one, other)

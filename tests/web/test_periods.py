@@ -42,9 +42,9 @@ def test_a_period_is_compared_with_as_much_of_the_one_before(house):
     def totals(query):
         return text_of(client.get(f"/?part=totals&{query}"))
 
-    assert totals("date=2025-06-14") == "Imported 26.4 kWh +0.0% on 26.4 kWh the day before"
+    assert totals("date=2025-06-14") == "Imported 26.4 kWh +0.0% from 26.4 kWh the day before"
     assert totals("date=2025-06-13") == "Imported 26.4 kWh"
-    assert totals("node=fridge").endswith("+0.0% on 1.20 kWh the day before, up to the same time")
+    assert totals("node=fridge").endswith("+0.0% from 1.20 kWh the day before, up to the same time")
     assert "partial" in totals("date=") and "%" not in totals("date=")  # the heater has a gap
     for query in ("date=1972-01-01&back=9", "date=2199-12-31", "back=99999999"):
         assert client.get(f"/?period=year&compare=true&{query}").status_code == 200
@@ -66,6 +66,6 @@ def test_the_peaks_tile_gives_the_chance_of_passing_each_limit_of_its_node(house
     tables = "".join(f'[[alerts.limit]]\nnode = "{n}"\nwatts = {w}\n' for n, w in limits)
     set_config(house.store, FILE + tables)
     tile = text_of(client_of(house.hub).get("/?part=figures"))
-    assert "chance over this period's peak, 1.10 kW" in tile
-    chances = {w: int(c) for c, w in re.findall(r"(\d+)% chance over the limit, (\S+)", tile)}
+    assert "chance of passing this period's peak, 1.10 kW" in tile
+    chances = {w: int(c) for c, w in re.findall(r"(\d+)% chance of passing the limit, (\S+)", tile)}
     assert list(chances) == ["500", "90.0"] and chances["500"] > 90 and chances["90.0"] < 5

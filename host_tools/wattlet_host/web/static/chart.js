@@ -193,11 +193,11 @@ function options() {
       line({ stroke: "#0000" }),
       line({ stroke: "#0000" }),
       line({ stroke: "#0000", fill: solid("export") }),
-      line({ stroke: solid("text"), width: bars ? 2 : 1 }),
-      line({ stroke: solid("text"), width: 2 }),
+      line({ stroke: bars ? "#0000" : solid("text"), width: 1 }), // bars get markOthers
+      line({ stroke: "#0000" }),
     ],
     bands: [{ series: [6, 5], fill: faint("projected") }],
-    hooks: { drawClear: [shadeGaps], draw: [annotate], setCursor: [describe] },
+    hooks: { drawClear: [shadeGaps], draw: [markOthers, annotate], setCursor: [describe] },
   };
 }
 
@@ -207,6 +207,21 @@ function shadeGaps(u) {
   for (const { start, end } of slots.filter(({ kind }) => kind === "gap")) {
     const [left, right] = [start, end].map((at) => Math.round(u.valToPos(at, "x", true)));
     u.ctx.fillRect(left, u.bbox.top, Math.max(1, right - left), u.bbox.height);
+  }
+  u.ctx.restore();
+}
+
+// A dash across each bar, at the import and the export of its counterpart.
+function markOthers(u) {
+  u.ctx.save();
+  u.ctx.fillStyle = colour("text");
+  for (const { start, end, other } of slots.filter(({ other }) => bars && other)) {
+    const inset = (end - start) * INSET;
+    const [left, right] = [start + inset, end - inset].map((at) => u.valToPos(at, "x", true));
+    for (const level of [other.value, -other.exported].filter(Boolean)) {
+      const y = Math.round(u.valToPos(level, "y", true) - devicePixelRatio);
+      u.ctx.fillRect(left, y, right - left, 2 * devicePixelRatio);
+    }
   }
   u.ctx.restore();
 }
