@@ -89,10 +89,11 @@ def portal_figure(rig):
     assert not roomy.failure, f"{rig.name}: {roomy.failure}\n{roomy.printed}"
     least = ROOMY_KIB
     for kib in range(96, 0, -4):
-        if rig.set_up(kib + roomy.share / 1024).failure:
+        if failure := rig.set_up(kib + roomy.share / 1024).failure:
             break
         least = kib
-    return Figure(f"least 32-bit heap in the portal, {rig.name}", least, "KiB", at_most=96)
+    title = f"least 32-bit heap in the portal, {rig.name}"
+    return Figure(title, least, "KiB", at_most=96, beside=f"with {kib}: {failure}")
 
 
 def tick_figure(ticks):

@@ -8,6 +8,9 @@ MOST_BODY_BYTES = const(4_096)
 _MOST_HEAD_BYTES = const(16_384)  # a phone sends other sites' cookies here too
 _KEPT_LINE_BYTES = const(200)  # the rest of a longer line is skipped
 _MOST_FIELDS = const(8)
+_SPACE = const(0x20)
+_PERCENT = const(0x25)
+_PLUS = const(0x2B)
 
 
 class Request:
@@ -77,21 +80,33 @@ def response(status: str, pieces: "list[bytes]", headers: str = "") -> "list[byt
 
 def read_fields(body: bytes) -> "dict[bytes, bytes]":
     """Of application/x-www-form-urlencoded. Raises ValueError for a bad escape."""
-    fields = {}
-    for pair in body.split(b"&", _MOST_FIELDS)[:_MOST_FIELDS]:
-        parts = pair.split(b"=", 1)
-        if len(parts) > 1:
-            fields[parts[0]] = _unescape(parts[1].replace(b"+", b" "))
+    fields: dict[bytes, bytes] = {}
+    start = 0
+    for _ in range(_MOST_FIELDS):  # by positions, since each copy of a long code takes heap
+        end = body.find(b"&", start)
+        end = len(body) if end < 0 else end
+        equals = body.find(b"=", start, end)
+        if equals >= 0:
+            fields[body[start:equals]] = _unescape(body, equals + 1, end)
+        if end == len(body):
+            break
+        start = end + 1
     return fields
 
 
-def _unescape(escaped: bytes) -> bytes:
-    plain = bytearray()
-    start = 0
-    while (at := escaped.find(b"%", start)) >= 0:
-        if at + 3 > len(escaped):
-            raise ValueError
-        plain.extend(escaped[start:at] + unhexlify(escaped[at + 1 : at + 3]))
-        start = at + 3
-    plain.extend(escaped[start:])
-    return bytes(plain)
+def _unescape(body: bytes, at: int, end: int) -> bytes:
+    plain = bytearray(end - at)
+    size = 0
+    while at < end:
+        byte = body[at]
+        if byte == _PERCENT:
+            escaped = unhexlify(body[at + 1 : at + 3])  # MicroPython's skips white space
+            if at + 3 > end or not escaped:
+                raise ValueError
+            plain[size] = escaped[0]
+            at += 2
+        else:
+            plain[size] = _SPACE if byte == _PLUS else byte
+        at += 1
+        size += 1
+    return bytes(memoryview(plain)[:size])

@@ -1,7 +1,8 @@
 """The portal's sockets. Nothing here ever waits, so metering goes on whatever a phone does.
 
 A phone opens connections that it never uses, and its apps all try the new network. So there are
-a few places, and a newcomer takes that of the connection that has been quiet for longest.
+a few places, and a newcomer takes that of the connection that has been quiet for longest. To spare
+the heap, only one long form is read at a time.
 """
 
 import errno
@@ -47,7 +48,10 @@ class Server:
                 self._admit(self._pages.accept()[0])
         except OSError:
             pass
-        self._visitors = [each for each in self._visitors if each.advance(ms, self._respond)]
+        for visitor in list(self._visitors):
+            others = [each.body_bytes() for each in self._visitors if each is not visitor]
+            if not visitor.advance(ms, self._respond, max(others + [0]) > _CHUNK):
+                self._visitors.remove(visitor)
 
     def close(self) -> None:
         for sock in [self._names, self._pages] + [each.sock for each in self._visitors]:
@@ -71,11 +75,16 @@ class _Visitor:
         self._request: Request | None = Request()
         self._unsent: list[Any] = []
 
-    def advance(self, ms: int, respond: "Respond") -> bool:
-        """False once it has been closed."""
+    def body_bytes(self) -> int:
+        return len(self._request.body) if self._request else 0
+
+    def advance(self, ms: int, respond: "Respond", queued: bool) -> bool:
+        """False once it has been closed. While `queued`, the rest of its body is left unread."""
         self.quiet_ms += max(1, ms)
         try:
             for _ in range(_STEPS):
+                if queued and self.body_bytes():
+                    raise OSError(errno.EAGAIN)
                 if not self._step(respond):
                     break
                 self.quiet_ms = 0

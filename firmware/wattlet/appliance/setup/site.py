@@ -59,6 +59,7 @@ class Site:
             form = Form(request.body)
         except ValueError:
             return _refusal("400 Bad Request")
+        request.body = b""  # its heap is needed
         return self._submit(form, minutes)
 
     def _submit(self, form: Form, minutes: int) -> "list[bytes]":
