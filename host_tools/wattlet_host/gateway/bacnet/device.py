@@ -126,7 +126,7 @@ class Device(Application):
         lists = sum(
             str(each.propertyIdentifier) in ("all", "required")
             or (str(each.propertyIdentifier) == "object-list" and each.propertyArrayIndex is None)
-            for asked in apdu.listOfReadAccessSpecs
+            for asked in cast(Any, apdu.listOfReadAccessSpecs)
             if str(asked.objectIdentifier[0]) == "device"
             for each in asked.listOfPropertyReferences
         )
