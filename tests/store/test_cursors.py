@@ -91,6 +91,7 @@ def test_a_device_that_was_deleted_meanwhile_starts_afresh(plug, store):
     store.db.run("DELETE FROM device")
     (answer,) = commit(ingest, batch(4, 1, block(T, [9]))).answers
     assert (answer.cursor, answer.wanted) == (0, 1) and not recalls.due(store.db, 9)
+    assert store.devices.get("plug").seen == T
 
 
 def test_a_descriptor_that_was_rolled_back_is_asked_for_again(plug, store):
@@ -139,3 +140,17 @@ def test_a_device_that_claims_a_cursor_which_the_store_never_gave_is_recalled_on
         commit(ingest, claim)
         assert recalls.due(store.db, 9) == recalled
         recalls.done(store.db, recalled)
+
+
+def test_each_batch_of_one_commit_keeps_its_registers_and_events(plug, store):
+    def items(n):
+        return [wire.ITEM_REGISTER, 0, T // 60 + n, 70], [wire.ITEM_EVENT, 3, T + n, 1, None, 0]
+
+    commit(Ingest(store.db), batch(3, 2, *items(0)), batch(5, 2, *items(1)))
+    assert store.db.rows("SELECT time FROM register ORDER BY time") == [(T,), (T + 60,)]
+    assert store.db.rows("SELECT time FROM event ORDER BY time") == [(T,), (T + 1,)]
+
+
+def test_a_block_with_a_column_too_many_is_refused(plug, store):
+    outcome = commit(Ingest(store.db), batch(3, 1, block(T + 2_700, [4], [5])), descriptor())
+    assert (outcome.refused, outcome.answers) == (1, [])

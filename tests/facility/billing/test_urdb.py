@@ -144,6 +144,15 @@ def test_one_rate_of_several_must_be_chosen(read):
             'ratchet = 0.6, ratchet_season = "dec"}',
         ),
         (
+            {"flatdemandstructure": [tiers((0, 10), (4,))], "demandwindow": 60, "country": "us"},
+            'demand = {name = "all hours", price = 0, minutes = 60, '
+            "tier = {above_kw = 10, price = 4}}",
+        ),
+        (
+            DEMAND | {"lookbackpercent": 1, "lookbackrange": 3, "demandratchetpercentage": 0.5},
+            'demand = {name = "all hours", price = 5, ratchet = 1, ratchet_months = 3}',
+        ),
+        (
             {
                 "flatdemandunit": "kVA",
                 "coincidentratestructure": [[{"rate": 0}]],
@@ -201,6 +210,8 @@ def test_export_and_the_counting_of_tiers(read, fields, sell, limit, expected):
             "energyattrs is free text, and is not applied: Rider: $0.01",
         ),
         ({"surcharge": [2]}, "'surcharge' is not a field"),
+        ({"flatdemandstructure": [tiers((1, 9))]}, "flatdemandstructure period 1 ends at 9"),
+        (DEMAND | {"lookbackpercent": 0.5}, "lookbackpercent does not say"),
         ({"country": "MEX"}, "country is MEX"),
         ({"energyratestructure": [], "fixedmonthlycharge": 3}, "energyratestructure is missing"),
         (energy((1, 900)), "energyratestructure period 1 ends at 900"),
@@ -242,6 +253,11 @@ def test_what_is_left_out_or_assumed_is_named(read, fields, words):
         ),
         ({"flatdemandstructure": [tiers((1,))] * 2}, "flatdemandmonths is missing"),
         (DEMAND | {"flatdemandmonths": [0] * 11}, "flatdemandmonths must have a value for each"),
+        (DEMAND | {"flatdemandmonths": [1] * 12}, "flatdemandmonths names the period 1"),
+        (
+            TIMED_DEMAND | {"demandratestructure": [tiers((1,), (2,))] * 2},
+            "demandratestructure period 1 has no max",
+        ),
         (DEMAND | {"demandwindow": 5}, "demandwindow is 5 minutes"),
         (DEMAND | {"demandratchetpercentage": [0] * 11 + [1]}, "demandratchetpercentage differs"),
         (energy((1, 50, "kWh/hp"), (2,)), "energyratestructure period 1 has tiers in kWh/hp"),
@@ -280,3 +296,20 @@ def test_what_is_left_out_or_assumed_is_named(read, fields, words):
 def test_what_cannot_be_represented_is_refused_by_name(read, content, words):
     with pytest.raises(WattletError, match=rf"rate\.json: {words}"):
         read(content)
+
+
+def test_a_periods_tiers_in_kw_get_a_demand_to_follow(read):
+    periods = [tiers((1,)), tiers((2, 200, "kWh/kW"), (3,))]
+    found = read(TIMED | {"energyratestructure": periods, "name": ""})
+    assert found.table["demand"] == [{"name": "all hours", "price": 0}]
+    assert "name" not in found.table
+
+
+@pytest.mark.parametrize(
+    "text, words",
+    [("price = ", ""), ("price = 1", "currency"), ("price = 1" + " " * 2**22, "at most 4 MiB")],
+    ids=range(3),
+)
+def test_a_mistake_in_toml_names_the_file(read, text, words):
+    with pytest.raises(WattletError, match=rf"rate\.toml.*{words}"):
+        read(text)

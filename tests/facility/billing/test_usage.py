@@ -4,7 +4,7 @@ from datetime import UTC
 
 import pytest
 
-from tests.facility.billing.loads import tariff
+from tests.facility.billing.loads import ZONE, at, tariff
 from wattlet_host.errors import WattletError
 from wattlet_host.facility.billing.usage import Supply, bills_of, supplies
 from wattlet_host.facility.calendar import LAST_TIME
@@ -49,6 +49,7 @@ def bills(text, imported, exported=None, warn=pytest.fail, prices=None, unit=cod
 def test_each_service_gets_its_own_tariff():
     given = [
         *(series("Wh", commodity=1), series("Wh", 4, commodity=1, direction=codes.REVERSE)),
+        series("m3", commodity=7, accumulation=codes.SUMMATION),  # a register is not priced
         *(series("m3", commodity=7, multiplier=2), series("m3", commodity=9)),
     ]
     assert list(map(priced, found(f"price = 1\n{GAS}\n{WATER}", *given))) == [
@@ -161,3 +162,9 @@ def test_readings_too_long_for_the_tariff_are_warned_of(keys, seconds, warning):
     warnings = []
     bills(f"price = 1\n{keys}", Readings([T], seconds, [1]), warn=warnings.append)
     assert "".join(warnings) == warning
+
+
+def test_a_billing_period_starts_at_midnight_in_the_given_zone():
+    supply = Supply("gas", tariff("price = 1"), codes.WH, Readings([T], 900, [1]), Readings())
+    [bill] = bills_of(supply, ZONE, {}, pytest.fail)
+    assert (bill.start, bill.end) == (at("2026-05-01"), at("2026-06-01"))
