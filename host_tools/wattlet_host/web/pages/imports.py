@@ -120,7 +120,7 @@ def show(
     facility = site.recent.view()
     sources = imports.by_preference(facility)
     view = _view(facility, source_of(facility, source), chosen) if source or sources else None
-    usual = {"problem": None, "done": None, "warnings": [], "asked": uploads.Options()}
+    values = {"problem": None, "done": None, "warnings": (), "asked": uploads.Options()} | values
     return render(
         request,
         "imports.html",
@@ -130,7 +130,7 @@ def show(
         formats=formats.FORMATS,
         layouts=known_names(),
         most_mib=uploads.MAX_BYTES >> 20,
-        **usual | values,
+        **values,
     )
 
 
