@@ -65,7 +65,7 @@ def reports(number, at):
 
 def measure(flags):
     with ExitStack() as stack:
-        folder, port = stack.enter_context(tempfile.TemporaryDirectory()), needs.free_port()
+        folder = stack.enter_context(tempfile.TemporaryDirectory())
         store = stack.enter_context(open_store(folder))
         passwords = enrol_with_a_past(store)
         clock = stack.enter_context(open(f"{folder}/clock", "w+b", buffering=0))
@@ -77,7 +77,12 @@ def measure(flags):
 
         set_clock(BOUNDARY - 110)
         command = [sys.executable, "-c", HUB, clock.name, "hub", "--data", folder, *flags]
-        command += ["--port", (web := needs.free_port()), "--mqtt-port", port]
+        command += [
+            "--port",
+            (web := needs.free_port()),
+            "--mqtt-port",
+            (port := needs.free_port()),
+        ]
         hub = stack.enter_context(Process(command, lambda: listening(web)))
         stack.callback(hub.stop, 2)  # so that it stops its Mosquitto
         main = psutil.Process(hub.process.pid)
@@ -94,19 +99,17 @@ def measure(flags):
                 link.sendall(b"".join(packet(0x30, text(t) + p.encode()) for t, p in sent))
 
         send_round()  # the agents start
-        before, began = cpu_s(processes), time.monotonic()
+        before = cpu_s(processes)
         for _ in range(ROUNDS):
             send_round()
         last, ended = time.time() + ahead, time.monotonic()
-        heard = "SELECT count(*) FROM other_device WHERE heard_ms > ?"
-        while store.db.value(heard, (last - EVERY_S) * 1000) < DEVICES - 1 or not store.db.value(
-            heard, last * 1000 - 5
-        ):
-            if time.monotonic() > ended + 3 * EVERY_S:
+        heard = f"SELECT heard_ms > ? FROM other_device WHERE device = {DEVICES}"
+        while not store.db.value(heard, (last - 0.05) * 1000):
+            if time.monotonic() > ended + 6 * EVERY_S:
                 break
             time.sleep(0.1)
         late_s = time.monotonic() - ended
-        core = (cpu_s(processes) - before) / (time.monotonic() - began)
+        core = (cpu_s(processes) - before) / (ROUNDS * EVERY_S)
         kilobytes = (sum(each.memory_info().rss for each in processes) - empty) / DEVICES / 1000
         newest = [others.intervals(store, f"d{n}")[-1] for n in range(DEVICES)]
         right = sum(at == BOUNDARY - 900 and abs(wh - WATTS / 4) <= 10 for at, wh, _ in newest)

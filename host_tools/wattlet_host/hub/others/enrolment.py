@@ -54,7 +54,8 @@ class Enrolment:
             raise WattletError(f"--{flag} is not for a device of the kind {device.kind}")
         if options.get("login") and options.get("broker", device.broker):
             raise WattletError("--via is for the hub's own broker, not for --their-broker")
-        device = replace(device, **{k: None if v == "" else v for k, v in options.items()})
+        changes: dict[str, Any] = {k: None if v == "" else v for k, v in options.items()}
+        device = replace(device, **changes)
         try:
             check_interval(device.interval_s)
         except ValueError as error:
@@ -93,7 +94,7 @@ class Enrolment:
             raise WattletError("--their-ca goes with --their-broker mqtts://...")
         ca = Path(device.broker_ca).absolute() if device.broker_ca else None
         address.client("check", ca)  # it refuses a file that is not a certificate
-        return replace(device, topic=topic, login=None, broker_ca=ca and str(ca))
+        return replace(device, topic=topic, login=None, broker_ca=str(ca) if ca else None)
 
     def _check_place(self, device: OtherDevice) -> None:
         where, mine = self._places[device.name] = _places(device)

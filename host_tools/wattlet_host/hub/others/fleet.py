@@ -127,11 +127,12 @@ class Fleet:
         names = changed + released
         if not names:
             return
-        saves, outputs = [], []
+        saves: list[Save] = []
+        outputs = []
         for name in names:
             held = self._held[name]
             holder = self._holder
-            if len(saves) >= len(changed):
+            if name in released:
                 held.proxy.close()
                 holder = ""
             files, messages = held.proxy.output()

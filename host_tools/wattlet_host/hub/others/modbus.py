@@ -51,7 +51,9 @@ class Poller:
         from pymodbus.exceptions import ConnectionException, ModbusException
 
         host, _, port = address.rpartition(":")
-        client = ModbusTcpClient(host.strip("[]"), port=int(port), timeout=_TIMEOUT_S, retries=0)
+        client: Any = ModbusTcpClient(
+            host.strip("[]"), port=int(port), timeout=_TIMEOUT_S, retries=0
+        )
         for meter in meters:
             if self._stopping.is_set():
                 break

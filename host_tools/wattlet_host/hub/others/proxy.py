@@ -90,8 +90,8 @@ class Proxy:
                 if not burst:
                     began_ms = message.at_ms
                 if earlier:
-                    source = report.source or earlier.source
-                    report = replace(earlier, source=source, **report.values())
+                    values: dict[str, Any] = report.values()
+                    report = replace(earlier, source=report.source or earlier.source, **values)
                 burst[report.channel] = report
         if burst:
             self._sample(burst, began_ms)

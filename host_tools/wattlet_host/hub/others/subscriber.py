@@ -56,7 +56,7 @@ class Subscriber:
         client = self._address.client("wattlet", self._ca)
         client.on_connect = self._connected
         client.on_subscribe = self._granted
-        client.on_message = lambda _client, _data, m: self._listener(m.topic, m.payload, m.retain)
+        client.on_message = self._received
         client.connect(self._address.host, self._address.port, keepalive=30)
         subscribed: set[str] = set()
         try:
@@ -77,6 +77,9 @@ class Subscriber:
         if self._failure:
             log.warning("connected to %s", self._address)
         self._failure = None
+
+    def _received(self, _client: mqtt.Client, _data: Any, message: mqtt.MQTTMessage) -> None:
+        self._listener(message.topic, bytes(message.payload), message.retain)
 
     def _granted(self, _client: mqtt.Client, _data: Any, _id: int, codes: Any, _: Any) -> None:
         if any(code.is_failure for code in codes) and self._failure != "refused":
