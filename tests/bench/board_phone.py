@@ -28,7 +28,7 @@ class Phone:
             self.failure = f"the board dropped a connection: {error}"
 
     def _steps(self):
-        broker = Broker(Address("hub.example.org", 8883, tls=True), bytes(range(256)) * 8)
+        broker = Broker(Address("hub.example.org", 8883, tls=True), bytes(range(256)) * 6)
         with open_store(None) as store:
             code = make_code(store, broker, "kitchen-plug", "p" * 32)
         assert len(code) > 0.9 * MOST_CHARACTERS

@@ -21,30 +21,34 @@ if TYPE_CHECKING:
 
 PREFIX = b"WL1-"
 CHECK_BYTES = const(4)
-MOST_CHARACTERS = const(3_000)  # room for an authority with a 4096-bit RSA key
+MOST_CHARACTERS = const(2_300)  # room for an authority with a 4096-bit RSA key
 _LINES = const(6)
 _LONGEST_LINE = const(255)
 
 
 def read_code(typed: bytes) -> "Settings":
     """The settings that it gives. Raises ValueError, with a sentence for the user."""
+    # A code may take 2 kB, so each copy is let go before the next is made.
     code = b"".join(typed.split())
     if not code.startswith(PREFIX):
         if code[:2] == PREFIX[:2] and code[2:3].isdigit():
             raise ValueError("That set-up code is for newer firmware than this device has.")
         raise ValueError("That is not a set-up code. A code starts with WL1-.")
     try:
-        data = a2b_base64(code[len(PREFIX) :] + b"=" * (-len(code) % 4))
-        content = data[:-CHECK_BYTES]
-        if sha256(content).digest()[:CHECK_BYTES] == data[-CHECK_BYTES:]:
-            return _settings_in(content.split(b"\n", _LINES))
+        code += b"=" * (-len(code) % 4)
+        code = a2b_base64(memoryview(code)[len(PREFIX) :])
+        if sha256(memoryview(code)[:-CHECK_BYTES]).digest()[:CHECK_BYTES] == code[-CHECK_BYTES:]:
+            return _settings_in(code)
     except ValueError:
         pass
     raise ValueError("The set-up code is incomplete or mistyped. Copy all of it again.")
 
 
-def _settings_in(parts: "list[bytes]") -> "Settings":
-    authority = parts.pop()
+def _settings_in(data: bytes) -> "Settings":
+    end = 0
+    for _ in range(_LINES):
+        end = data.index(b"\n", end, len(data) - CHECK_BYTES) + 1
+    parts, authority = data[: end - 1].split(b"\n"), memoryview(data)[end:-CHECK_BYTES]
     for line in parts:
         if not 0 < len(line) <= _LONGEST_LINE or min(line) < 0x20 or max(line) > 0x7E:
             raise ValueError
@@ -54,6 +58,6 @@ def _settings_in(parts: "list[bytes]") -> "Settings":
         raise ValueError
     broker = {"host": host, "port": int(port), "password": password}
     if authority:
-        broker["ca"] = b2a_base64(authority).decode().strip()
+        broker["ca"] = b2a_base64(authority, newline=False).decode()
     # TLS checks a certificate's dates before the device has been told the time.
     return {"device": device, "broker": broker, "deployed": int(issued), "zone": zone, "hub": True}

@@ -4,7 +4,7 @@ from binascii import unhexlify
 
 from ...compat import const
 
-MOST_BODY_BYTES = const(4_096)
+MOST_BODY_BYTES = const(3_072)
 _MOST_HEAD_BYTES = const(16_384)  # a phone sends other sites' cookies here too
 _KEPT_LINE_BYTES = const(200)  # the rest of a longer line is skipped
 _MOST_FIELDS = const(8)

@@ -20,7 +20,7 @@ _WIFI = b"""<form method=post action=/ autocomplete=off><h2>Wi-Fi</h2>
 _TYPED = b'''</select></label><label>Or type its name<input name=ssid maxlength=32
 autocapitalize=none autocorrect=off spellcheck=false value="'''
 _REST = b""""></label><label>Password<input name=password type=password maxlength=64></label>
-<h2>Hub</h2><label>Set-up code<textarea name=code rows=3 maxlength=3200 autocapitalize=none
+<h2>Hub</h2><label>Set-up code<textarea name=code rows=3 maxlength=2500 autocapitalize=none
 autocorrect=off spellcheck=false placeholder=WL1-></textarea></label>
 <small>Copy it from the hub's "Add a device" page.</small><button>Connect</button></form>"""
 

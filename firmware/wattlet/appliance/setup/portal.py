@@ -44,6 +44,7 @@ def start_setup(board: "Board", chosen: "Settings") -> None:
     offline: Settings = {"device": "wattlet"}
     offline.update(chosen)
     offline.update({"forecast": False, "home_assistant": False})
+    offline.pop("power_quality", None)
     start(board.appliance, offline, None, boot_cause())
 
 

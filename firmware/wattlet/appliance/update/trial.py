@@ -73,7 +73,7 @@ def try_settings(settings: "Settings", seconds: int = 120) -> None:
         pass
     make_slot()
     with open(SLOT + "/0", "w") as file:
-        file.write(json.dumps(settings))
+        json.dump(settings, file)
     with open(PLAN, "w") as file:
         file.write(f"- old0 {FILE}\n" * (size_of(FILE) is not None) + f"+ 0 {FILE}\n")
     begin_trial(last_sequence() + 1, seconds, 0)

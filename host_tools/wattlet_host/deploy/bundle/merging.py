@@ -28,6 +28,8 @@ _GROUPS = {
     " drivers/numbers drivers/frames drivers/channel",
     "appliance/relay": "appliance/retention appliance/cutoff appliance/button appliance/led",
     "appliance/requests": "appliance/remote",
+    "appliance/setup/portal": "appliance/setup/code appliance/setup/dns appliance/setup/form"
+    " appliance/setup/http appliance/setup/page appliance/setup/server appliance/setup/site",
     "appliance/update/receiver": "appliance/update/sealing",
     "appliance/wiring": "appliance/gains appliance/restoring appliance/esp32/pins drivers/chips",
 }
