@@ -30,7 +30,8 @@ TOPIC = f"wattlet/v1/{DEVICE}/update".encode()
 
 
 class Updater(Broker):
-    """Also the host of an update. It asks again at each new connection."""
+    """Also the host of an update. Like the real one, it asks again if it gets no answer, and
+    offers again if the device had no memory."""
 
     def begin(self, secret, update):
         self._secret, self._update = secret, update
@@ -38,6 +39,7 @@ class Updater(Broker):
         self._request = update and [receiver.OFFER, update.envelope]
         self.last = {}
         self.step = None
+        self._waiting = False
 
     def _answer(self, kind, body, unix_ms):
         usual = super()._answer(kind, body, unix_ms)
@@ -49,10 +51,14 @@ class Updater(Broker):
             if self.step in self._breaks:
                 self._breaks.remove(self.step)
                 return NOT_MQTT
+        if kind == PUBLISH and body[2:end].endswith(b"/present") and self._request:
+            waited, self._waiting = self._waiting, True
+            return self._ask() if waited else usual
         if kind != PUBLISH or body[2:end] != TOPIC:
             return usual
+        self._waiting = False
         self.last = json.loads(channel.unseal(self._secret, body[end : end + 12], body[end + 13 :]))
-        if self.last.get("state") == "idle":
+        if self.last.get("state") in ("idle", "no memory"):
             self._request = [receiver.OFFER, self._update.envelope]
             return self._ask()
         if self.last.get("state") != "working":

@@ -2,7 +2,7 @@
 
 import os
 
-from ..compat import const, transient
+from ..compat import const, make_room, transient
 from ..wire import ROOT
 
 TYPE_CHECKING = const(False)
@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+    from ..agent import Agent
     from ..ports.settings import Settings
     from .device import Appliance
 
@@ -25,18 +26,15 @@ def start(
     boot_cause: int,
     restart: "Callable[[], None] | None" = None,
 ) -> None:
-    """`link` also has `error` and `retained`, as those in ports/ do.
+    """`link` also has `error` and `retained`, as those in ports/ do. Without one, it only meters.
 
     Only a machine that can `restart` takes updates.
     """
     from ..agent import Agent
-    from .crash import log_crash
-    from .requests import Requests
 
-    device, tended = settings["device"], appliance.tended
     appliance.link = link
     agent = Agent(
-        device,
+        settings["device"],
         [channel.meter for channel in appliance.channels],
         appliance.clock,
         appliance.flash.files,
@@ -45,6 +43,27 @@ def start(
         boot_cause=boot_cause,
         **{key: settings[key] for key in _AGENT_KEYS if key in settings},
     )
+    if link:
+        _serve(appliance, agent, settings, restart)
+    if settings.get("app"):
+        from .application import Application
+
+        appliance.tended.append(Application(agent))
+    appliance.agent = agent
+
+
+def _serve(
+    appliance: "Appliance",
+    agent: "Agent",
+    settings: "Settings",
+    restart: "Callable[[], None] | None",
+) -> None:
+    """Add the parts that answer or report over MQTT."""
+    make_room(__name__)
+    from .crash import log_crash
+    from .requests import Requests
+
+    device, tended = settings["device"], appliance.tended
     log_crash(appliance.flash, agent)
     requests = Requests(appliance, agent, ROOT + device + "/", restart)
     if restart and "wattlet-trial.json" in os.listdir():
@@ -67,8 +86,3 @@ def start(
         from .homeassistant import HomeAssistant
 
         tended.append(HomeAssistant(appliance, agent, settings))
-    if settings.get("app"):
-        from .application import Application
-
-        tended.append(Application(agent))
-    appliance.agent = agent

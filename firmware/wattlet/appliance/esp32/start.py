@@ -6,7 +6,7 @@ import time
 
 import machine
 
-from ...compat import const, transient
+from ...compat import const, make_room, transient
 from ...ports import settings
 
 TYPE_CHECKING = const(False)
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from .board import Board
 
 transient(__name__)
+
+_FORM_ROOM = const(10_000)  # bytes, for a form with the longest set-up code and its copies
 
 _SETUP_ASKED = "wattlet-setup"  # an empty file, which lasts for one restart
 
@@ -45,13 +47,21 @@ def start_agent(board: "Board") -> None:
     """If the settings are at fault, it says so. Any other failure is raised."""
     try:
         chosen = settings.load(settings.FILE)
-        if _is_setup_due(chosen):
-            from ..setup.portal import start_setup
-
-            start_setup(board, chosen)
-            return
         from ...ports.esp32 import boot_cause
         from ..starting import start
+
+        if _is_setup_due(chosen):
+            room = bytearray(_FORM_ROOM)  # until this returns, so that it is then free in one piece
+            offline: settings.Settings = {"device": "wattlet"}
+            offline.update(chosen)
+            offline["forecast"] = False
+            start(board.appliance, offline, None, boot_cause())
+            make_room(__name__)  # so that the portal's code takes the place of the start-up's
+            from ..setup.portal import Portal
+
+            board.network = Portal(board, chosen)
+            del room
+            return
         from .network import Network, WifiLink
 
         # Wi-Fi takes its memory first, before MicroPython's heap has grown into it.

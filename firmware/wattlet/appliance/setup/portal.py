@@ -15,11 +15,8 @@ from binascii import hexlify
 import machine
 import network
 
-from ...compat import const
-from ...ports.esp32 import boot_cause
+from ...compat import collect_often, const
 from ..device import SETUP_OPEN
-from ..starting import start
-from ..update.trial import try_settings
 from ..version import last_update
 from .page import Page
 from .server import Server
@@ -37,15 +34,6 @@ _OPEN_MS = const(600_000)
 _LAST_PAGE_MS = const(3_000)  # for the phone to receive it, before the restart
 _SETTLE_MS = const(500)  # for latching relays to be driven, after the start
 _MOST_NETWORKS = const(12)
-
-
-def start_setup(board: "Board", chosen: "Settings") -> None:
-    board.network = Portal(board, chosen)
-    offline: Settings = {"device": "wattlet"}
-    offline.update(chosen)
-    offline.update({"forecast": False, "home_assistant": False})
-    offline.pop("power_quality", None)
-    start(board.appliance, offline, None, boot_cause())
 
 
 class Portal:
@@ -77,6 +65,7 @@ class Portal:
 
     def tend(self, ms: int) -> bool:
         if self._server:
+            collect_often(2048)  # so that nothing that lasts lands in the room for a form
             self._left_ms -= ms
             self._server.serve(ms)
             if self._site.saved:
@@ -133,6 +122,8 @@ class Portal:
 
 
 def _try_out(after: "Settings") -> None:
+    from ..update.trial import try_settings
+
     try_settings(after, TRIAL_S)
 
 
