@@ -4,9 +4,10 @@ from pathlib import Path
 
 import pytest
 
-from tests.web.building import MIDNIGHT, add_utility, utility_file
+from tests.web.building import FILE, MIDNIGHT, add_utility, utility_file
 from tests.web.clients import HTML, bearer, client_of
 from wattlet_host import formats
+from wattlet_host.facility import set_config
 from wattlet_host.web import uploads
 
 IMPORTS = "/api/v1/imports"
@@ -49,6 +50,12 @@ def test_a_difference_is_given_only_where_both_meters_are_complete(house):
     assert differences("start=2025-06-15T03:00&end=2025-06-15T06:00&step=1h") == [-150, None, -150]
     assert differences("start=2025-06&step=month") == [None]
     assert "\u221212.0%" in client.get("/?part=utility").text
+
+
+def test_the_suppliers_usage_point_does_not_hide_another_source(house):
+    set_config(house.store, FILE + '[supplier]\nsource = "provider"\nusage_point = "7"\n')
+    add_utility(house.store, "other")
+    assert client_of(house.hub).get(f"{IMPORTS}/readings?source=other").json()["readings"]
 
 
 def test_an_upload_has_the_commands_messages_and_options(hub, wattlet, tmp_path, monkeypatch):

@@ -31,8 +31,9 @@ def between(
     for each in sorted(sources, key=lambda each: -each.updated):
         if each.start is None or each.end is None or each.start >= end or each.end <= start:
             continue
+        named = supplier.usage_point if supplier.source in (None, each.name) else None
         for index, point in enumerate(imports.read(each.name).usage_points):
-            if point.service_kind != 0 or supplier.usage_point not in (None, point.id, point.name):
+            if point.service_kind != 0 or named not in (None, point.id, point.name):
                 continue
             if layers := _layers(imports, each.name, index, point, start, end, projected):
                 return regrouped(edges, each.start, max(each.end, now), partial(_sums, layers))
