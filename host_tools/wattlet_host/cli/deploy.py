@@ -46,7 +46,8 @@ def deploy(
         board, settings = provision.compose(wishes, before, serial, ask_wifi_password)
         installer.check(board)
         device = settings["device"]
-        if settings["broker"]["host"] in ("localhost", "127.0.0.1"):
+        emulated = port.startswith(("/dev/pts/", "/dev/ttys"))
+        if settings["broker"]["host"] in ("localhost", "127.0.0.1") and not emulated:
             options.warn("a board's localhost is itself; give the hub's address on the network")
         with enrolling(wishes, settings, before, data, db) as store:
             installer.send_firmware(keep=settings_only)

@@ -45,6 +45,7 @@ def test_days_that_were_never_projected_count_but_half_measured_ones_do_not():
     for day in days[::2]:
         day[3:9] = [np.nan] * 5 + [9_000]
     assert estimate(days, [0] * 28, 500).high == 2_000
+    assert estimate(days, [0] * 28, 3_000).low == 3_000
 
 
 def test_with_no_history_it_is_a_wide_guess_above_the_top():

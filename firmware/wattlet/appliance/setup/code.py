@@ -17,6 +17,8 @@ from ...wire import check_device_id
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from typing import Any
+
     from ...ports.settings import Settings
 
 PREFIX = b"WL1-"
@@ -36,7 +38,8 @@ def read_code(typed: bytes) -> "Settings":
         raise ValueError("That is not a set-up code. A code starts with WL1-.")
     try:
         code += b"=" * (-len(code) % 4)
-        code = a2b_base64(memoryview(code)[len(PREFIX) :])
+        view: Any = memoryview(code)[len(PREFIX) :]
+        code = view = a2b_base64(view)
         if sha256(memoryview(code)[:-CHECK_BYTES]).digest()[:CHECK_BYTES] == code[-CHECK_BYTES:]:
             return _settings_in(code)
     except ValueError:
@@ -48,7 +51,8 @@ def _settings_in(data: bytes) -> "Settings":
     end = 0
     for _ in range(_LINES):
         end = data.index(b"\n", end, len(data) - CHECK_BYTES) + 1
-    parts, authority = data[: end - 1].split(b"\n"), memoryview(data)[end:-CHECK_BYTES]
+    parts = data[: end - 1].split(b"\n")
+    authority: Any = memoryview(data)[end:-CHECK_BYTES]
     for line in parts:
         if not 0 < len(line) <= _LONGEST_LINE or min(line) < 0x20 or max(line) > 0x7E:
             raise ValueError

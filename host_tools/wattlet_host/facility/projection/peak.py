@@ -6,7 +6,7 @@ then draws it all in one slot. The estimate therefore starts from the node's own
 - Each 24 hours of the last four weeks, taken every six hours, is one sample.
 - A sample is moved by how far today's top is from the top that was projected then. How much of
   that difference to follow is learned from the same samples: all of it for a factory, and little
-  for a home.
+  for a home. A day that was never projected cannot be moved, and is only raised to today's top.
 - Samples count more if they are recent, from this time of the week, or had a top like today's.
 - The estimate, the range and each chance are read from those weighted samples.
 """
@@ -65,6 +65,7 @@ def likely_peak(
     differences = np.nan_to_num(top - tops)
     weights = _weights(start - starts, differences)
     samples = peaks + _share(peaks, differences, weights) * differences
+    samples = np.where(np.isnan(tops), np.maximum(samples, top), samples)
     guess_weight = np.exp(-len(samples) / _GUESS_SAMPLES)
     samples = np.append(samples, top + abs(top) * (_GUESSES - 1))
     weights = np.append(weights, np.full(len(_GUESSES), guess_weight))
