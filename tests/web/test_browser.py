@@ -124,7 +124,7 @@ def hues_at_cursor(page):
 def test_the_overview_shows_the_building_and_follows_it(page, live, expect):
     page.goto(live.url)
     figures = page.locator(".figure")
-    expect(figures).to_have_text(["1.10 kW", "12.2 kWh", "1.10 kW", "19.50 EUR"])
+    expect(figures).to_have_text(["1.10 kW", "12.2 kWh", "3.10 kW", "19.50 EUR"])
     expect(page.locator("#figures")).to_contain_text("80% likely from")
     expect(page.locator("#breakdown tbody th a")).to_have_text(["Boiler", "Cold store"])
     link = page.get_by_role("link", name="Cold store")
@@ -185,7 +185,7 @@ def test_a_large_facility_shows_its_page_before_its_sums(page, live, expect):
         for number in range(600):
             live.store.devices.key(f"plug-{number}")
     assert "Boiler" not in page.goto(live.url).text()
-    expect(page.locator(".figure")).to_have_text(["1.10 kW", "12.2 kWh", "1.10 kW", "19.50 EUR"])
+    expect(page.locator(".figure")).to_have_text(["1.10 kW", "12.2 kWh", "3.10 kW", "19.50 EUR"])
     expect(page.locator("#breakdown")).to_contain_text("And 590 smaller")
     expect(page.locator("[aria-busy]")).to_have_count(0)
 

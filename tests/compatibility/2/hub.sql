@@ -202,6 +202,22 @@ CREATE TABLE oauth_token (
     challenge TEXT,
     used BIGINT
 );
+CREATE TABLE other_device (
+    device BIGINT PRIMARY KEY REFERENCES device (id) ON DELETE CASCADE,
+    kind TEXT NOT NULL,
+    topic TEXT NOT NULL,  
+    login TEXT,  
+    options TEXT NOT NULL,  
+    holder TEXT NOT NULL DEFAULT '',  
+    saves BIGINT NOT NULL DEFAULT 0,  
+    heard_ms BIGINT NOT NULL DEFAULT 0  
+);
+CREATE TABLE other_file (
+    device BIGINT NOT NULL REFERENCES other_device (device) ON DELETE CASCADE,
+    name TEXT NOT NULL,
+    data BLOB NOT NULL,
+    PRIMARY KEY (device, name)
+);
 CREATE TABLE outbox (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     consent TEXT NOT NULL REFERENCES consent (id),
@@ -388,6 +404,7 @@ CREATE INDEX oauth_token_consent ON oauth_token (consent);
 CREATE INDEX shared_entry_listing ON shared_entry (point, kind, updated, published, part, series);
 CREATE UNIQUE INDEX alert_open ON alert (kind, subject) WHERE closed IS NULL;
 CREATE INDEX alert_untold ON alert (id) WHERE told < 2;
+CREATE INDEX other_device_login ON other_device (login);
 CREATE INDEX relay_command_device ON relay_command (device, id);
 CREATE VIEW reading AS
     SELECT device, channel, b.start + item.key * duration AS start, duration, item.value AS value,

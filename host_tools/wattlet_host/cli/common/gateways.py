@@ -39,7 +39,7 @@ def _run(
     site_only = sunspec_port is None and bacnet_port is None and not mms_all
     table, servers = Table(hub.store, hub.clock, site_only), {}
     if sunspec_port is not None:
-        require("sunspec", "pymodbus")
+        require("modbus", "pymodbus")
         from ...gateway import sunspec
 
         servers["SunSpec"] = sunspec.serving(table, gateway_host, sunspec_port)
