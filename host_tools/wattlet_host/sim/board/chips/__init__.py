@@ -5,19 +5,21 @@ Counters start just short of their wrap. Energy is summed in whole microjoules, 
 exact with single-precision floats too.
 """
 
-from .base import Chip, crc16, field
+from .base import Chip as Chip
+from .base import crc16 as crc16
+from .base import field as field
 from .i2c import ADE7953, INA
-from .meters import P1, PZEM, SDM, modbus
+from .meters import P1, PZEM, SDM
+from .meters import modbus as modbus
 from .plugs import BL0942, CSE7766
-from .pulses import S0, Pulsed
+from .pulses import S0 as S0
+from .pulses import Pulsed as Pulsed
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
     from .base import Spec
-
-__all__ = ["EMULATORS", "S0", "Chip", "Pulsed", "crc16", "field", "modbus"]
 
 
 def _c1219(spec: "Spec") -> Chip:
