@@ -79,6 +79,7 @@ def test_billing_periods(time, first_day, offset, start, end):
         ("06-01T00:20", "06-01T02:00", 3_600, ["06-01T00:00", "06-01T01:00", "06-01T02:00"]),
         ("06-01T07:00", "06-01T12:01", 21_600, ["06-01T06:00", "06-01T12:00", "06-01T18:00"]),
         ("06-01T00:20", "06-01T08:00", 25_200, ["06-01T00:15", "06-01T07:15", "06-01T14:15"]),
+        ("06-01T00:20", "06-01T00:30", 420, ["06-01T00:20", "06-01T00:27", "06-01T00:34"]),
         ("10-24T12:00", "10-26T00:00", "day", ["10-24", "10-25", "10-26"]),
         ("10-24T12:00", "10-25T00:00:01", "day", ["10-24", "10-25", "10-26"]),
         ("02-10", "04-01", "month", ["02-01", "03-01", "04-01"]),
@@ -87,6 +88,7 @@ def test_billing_periods(time, first_day, offset, start, end):
 def test_slots_are_on_the_local_clock(start, end, step, edges):
     start, end, *edges = (at(f"2026-{text}") for text in (start, end, *edges))
     assert BERLIN.edges(start, end, step).tolist() == edges
+    assert BERLIN.edges(start, end, step).dtype == "int64"
     assert BERLIN.edges(start, end, step, limit=1).tolist() == edges[:2]
 
 

@@ -6,7 +6,7 @@ import pytest
 from tests.support.devices import FakeDevice, batch, block, descriptor, topic
 from wattlet import wire
 from wattlet_host.hub.collector import Collector
-from wattlet_host.store import open_store, recalls
+from wattlet_host.store import layouts, open_store, recalls
 from wattlet_host.store.cursors import Cursor
 from wattlet_host.store.ingest import Ingest
 from wattlet_host.wire.messages import parse
@@ -154,3 +154,14 @@ def test_each_batch_of_one_commit_keeps_its_registers_and_events(plug, store):
 def test_a_block_with_a_column_too_many_is_refused(plug, store):
     outcome = commit(Ingest(store.db), batch(3, 1, block(T + 2_700, [4], [5])), descriptor())
     assert (outcome.refused, outcome.answers) == (1, [])
+
+
+def test_a_projection_keeps_what_was_planned(plug, store):
+    plug.projection(T, T, [5, 6], planned=[0, -2])
+    assert store.projections.latest(store.readings.series()[0], T).planned == [0, -20]
+
+
+def test_each_descriptor_with_too_many_series_is_counted_as_refused(plug, store, monkeypatch):
+    monkeypatch.setattr(layouts, "MAX_SERIES", 2)
+    more = descriptor(meters=("third",), revision=2)
+    assert commit(Ingest(store.db), more, more).refused == 2

@@ -42,7 +42,8 @@ def test_only_quarter_hours_that_have_ended_count(store):
     facility = Facility(store, now := T + 2_500)
     assert facility.cost(None, T, T + 86_400) == 4
     assert facility.cost(None, T + 1_800, T + 86_400) is None
-    assert facility.costs(None, T, T + 2_700)[0].tolist() == pytest.approx([1, 3, 50])
+    for node in (None, "plug"):
+        assert facility.costs(node, T, T + 2_700)[0].tolist() == pytest.approx([1, 3, 50])
     summary = facility.summary()
     assert measured(summary.current_day_overall_consumption) == (4, 0, codes.WH, now)
     assert measured(summary.peak_demand) == (8, 0, codes.W, T)
@@ -90,3 +91,13 @@ def test_gas_keeps_to_its_own_billing_day_and_reactive_energy_has_no_bill(store)
     summary = facility.summary("gas")
     assert (summary.bill_last_period, summary.bill_to_date, summary.peak_demand) == (11, 1, None)
     assert summary.overall_consumption_last_period.value == 2
+
+
+def test_stored_prices_reach_the_bill_and_a_peak_keeps_its_decimals(store):
+    demand = 'demand = {price = 0, ratchet = 0.5, hours = "0-12"}'
+    set_config(store, f'{HEAD}spot = {{prices = "ahead"}}\n{demand}')
+    store.prices.put("ahead", {T: 10**13})
+    FakeDevice(store, "plug").readings(T - 86_400, [1] * 97)
+    summary = Facility(store, T + 900).summary()
+    assert summary.bill_to_date == 1
+    assert measured(summary.peak_demand) == (4, -1, codes.W, T)

@@ -38,9 +38,9 @@ def test_a_part_pays_the_higher_tier_while_the_site_imports_nothing():
 
 
 def test_costs_are_exact_however_large():
-    text = 'price = 0.123456789\nspot = {prices = "x", factor = 99}'
+    text = 'price = 0.123456789\nspot = {prices = "x", factor = 99.999}'
     costs = engine(text, kw=4_000.000_004, prices={JUNE[0]: 10**15 + 1}).costs(*JUNE)
-    assert costs.charges[0] == 1_000_000_001 * (123_456_789 + 99 * (10**15 + 1))
+    assert int(costs.charges[0]) == 1_000_000_001 * (123_456_789 + 99_999 * 10**12 + 99)
     assert costs.periods.dtype == costs.tiers.dtype == np.int64
 
 
@@ -126,3 +126,10 @@ def test_a_tariff_ends_as_the_next_starts_and_a_day_is_charged_from_its_first_se
 
 def test_a_charge_for_each_unit_is_on_energy():
     assert bill('price = 0\ncharge = {name = "Levy", price = 1, per = "unit"}').energy_charge == 720
+
+
+@pytest.mark.parametrize("counting", ["in order", "shared"])
+def test_not_one_mwh_is_lost_or_in_the_wrong_tier(counting):
+    text = f'price = 1\ntiers_count = "{counting}"\ntier = {{above = 0.000001, price = 2}}'
+    found = bill(text, end="2026-06-01T00:15", kw=3 * MWH)
+    assert [line.quantity * 10**6 for line in found.lines] == [1, 2]

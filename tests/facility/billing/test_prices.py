@@ -1,11 +1,13 @@
 """Dated prices, from files as markets publish them."""
 
+import zipfile
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
 import pytest
 
 from wattlet_host.errors import WattletError
+from wattlet_host.facility.billing import price_files
 from wattlet_host.facility.billing.price_files import read_prices
 from wattlet_host.facility.billing.prices import Priced, by_quarter
 
@@ -72,6 +74,8 @@ def test_options_settle_the_column_and_the_unit(read):
         ),
         (["10-25 01:00", "10-25 02:00", "10-25 02:00", "10-25 03:00"], [4, 4, 4, 4]),
         (["10-23", "10-24", "10-25"], [96, 96, 100]),
+        (["03-29", "03-30"], [92, 96]),
+        (["01-01", "02-01"], [31 * 96, 28 * 96]),
         (["02-01", "03-01"], [28 * 96, 31 * 96 - 4]),
         (["05-01", "06-01", "07-01"], [31 * 96, 30 * 96, 31 * 96]),
     ],
@@ -105,6 +109,9 @@ def test_finer_prices_are_averaged():
     "text, words",
     [
         ("hour ending,price\n2026-06-15 01:00,1", "only the ends"),
+        ("start,end,price\n2026-06-15 00:00,2026-06-15 00:00,1", "must end after it starts"),
+        ("start,end,price\n2026-06-15 09:00,2026-06-15 00:00,1", "must end after it starts"),
+        ("start,end,price\n2026-06-15,2026-06-15,1\n2026-06-16,soon,1", "line 3: 'soon'"),
         ("start,price\n", "no row with a date and a price"),
         ("2026-06-15 00:00,1", "one price alone needs a column with its end"),
         (
@@ -146,3 +153,42 @@ def test_advice_names_no_option_that_a_price_file_lacks(tmp_path, rows, advice):
     except WattletError as error:
         said.append(str(error))
     assert said[0].endswith(advice)
+
+
+def test_short_rows_under_a_title_have_no_price(tmp_path):
+    rows = f"{T - 7200}\n{T - 3600},\n{T},92.1,a\n{T + 3600},-3.5,b"
+    (path := tmp_path / "p.csv").write_text(f"Prices for,2026\nstart,EUR/MWh,note\n{rows}")
+    warnings = []
+    assert read_prices(path, None, warnings.append) == TWO_HOURS
+    assert warnings == [f"{path}, line 3: a row has no price, and is left out (2 times)"]
+
+
+def test_the_unit_may_be_in_the_first_of_two_header_rows(read):
+    assert read(f"start,EUR/MWh\nUTC,ahead\n{T},92.1\n{T + 3600},-3.5") == TWO_HOURS
+
+
+def test_a_column_in_utc_may_name_its_zone_again(read):
+    assert read("UTC,price\n2026-06-14T22:00Z,0.0921\n2026-06-14T23:00Z,-0.0035") == TWO_HOURS
+
+
+def test_a_price_ends_when_the_next_starts_in_the_repeated_hour(read):
+    hours = ("01:00,02:00,0", "02:00,03:00,1", "02:00,03:00,2", "03:00,04:00,3")
+    prices = read("day,from,to,price\n" + "".join(f"2026-10-25,{row}\n" for row in hours))
+    assert [price // 10**9 for price in prices.values()] == sorted([0, 1, 2, 3] * 4)
+
+
+def test_an_end_has_its_day_and_month_in_the_order_of_the_starts(read):
+    assert len(read("from,to,price\n06/30/2026 23:00,07/01/2026 00:00,1")) == 4
+
+
+def test_each_file_of_an_archive_is_read(tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "p.zip", "w") as archive:
+        for start, price in ((T, 92.1), (T + 3600, -3.5)):
+            archive.writestr(f"{start}.csv", f"start,end,EUR/MWh\n{start},{start + 3600},{price}")
+    assert read_prices(path, None, pytest.fail) == TWO_HOURS
+
+
+def test_too_many_rows_are_refused(read, monkeypatch):
+    monkeypatch.setattr(price_files, "MAX_QUARTERS", 1)
+    with pytest.raises(WattletError, match="it has over 3 rows"):
+        read("".join(f"{T + 900 * n},1\n" for n in range(4)))

@@ -19,6 +19,7 @@ TIMED_DEMAND = {
     "demandweekdayschedule": SUMMER,
     "demandweekendschedule": SUMMER,
 }
+BLOCK = (0, 200, "kWh/kW")
 PEAK = 'months = "jun-sep", hours = "0-1, 16-21"'
 
 
@@ -55,7 +56,8 @@ BULK = {
     "text",
     [
         json.dumps({"items": [FLAT]}, indent=2),
-        json.dumps([FLAT]),
+        json.dumps([[[[[FLAT]]]]]),
+        json.dumps(FLAT).replace("Home", "Home\x1b\n"),
         json.dumps({"Scenario": {"ElectricTariff": {"urdb_response": FLAT}}}),
         json.dumps(json.dumps({"items": [FLAT]})),
         json.dumps(BULK) + "\n",
@@ -66,7 +68,7 @@ BULK = {
         '[Tariff]\nname = "Home"\ncurrency = "USD"\nprice = 0.1\nnet_metering = "year"',
         'name = "Home"\ncurrency = "USD"\nprice = 0.1\nnet_metering = "year"',
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_each_shape_gives_the_same_tariff(read, text):
     found = read(text)
@@ -153,6 +155,25 @@ def test_one_rate_of_several_must_be_chosen(read):
             'demand = {name = "all hours", price = 5, ratchet = 1, ratchet_months = 3}',
         ),
         (
+            energy((0.1, 50), (2, 500), (3, 200, "kWh/kW"), (4,)),
+            """demand = {name = "all hours", price = 0}\ntier = [{above_kwh = 50, price = 2},
+            {above_kwh = 500, price = 3},
+            {above_kwh = 200, per = "kW", at_least = 500, price = 4}]""",
+        ),
+        (
+            energy((None, 200, "kWh/kW"), (0.1, 30), (2,)),
+            "tier = {above_kwh = 30, price = 2}",
+        ),
+        (
+            energy((0.1, 200, "kWh/kW"), (2,)),
+            """demand = {name = "all hours", price = 0}
+            tier = {above_kwh = 200, per = "kW", price = 2}""",
+        ),
+        (
+            {"fueladjustmentsmonthly": 1, "energyweekdayschedule": "", "riders": ["A"]},
+            'charge = {name = "Fuel adjustment", price = 1, per = "kWh"}',
+        ),
+        (
             {
                 "flatdemandunit": "kVA",
                 "coincidentratestructure": [[{"rate": 0}]],
@@ -198,7 +219,8 @@ def test_export_and_the_counting_of_tiers(read, fields, sell, limit, expected):
     found = read(TIMED | fields | {"energyratestructure": periods})
     assert (found.tariff.net_metering, found.tariff.tiers_count) == expected
     assert found.tariff.periods[1].export_price == (Decimal(sell) or None)
-    assert len(found.warnings) == (limit != 5)
+    warned = ["energyratestructure has other tiers in each" in text for text in found.warnings]
+    assert warned == [True] * (limit != 5)
 
 
 @pytest.mark.parametrize(
@@ -212,6 +234,10 @@ def test_export_and_the_counting_of_tiers(read, fields, sell, limit, expected):
         ({"surcharge": [2]}, "'surcharge' is not a field"),
         ({"flatdemandstructure": [tiers((1, 9))]}, "flatdemandstructure period 1 ends at 9"),
         (DEMAND | {"lookbackpercent": 0.5}, "lookbackpercent does not say"),
+        (
+            energy((7, 200, "kWh/kW"), (1,), (2, None, "kWh/kW")),
+            "energyratestructure period 1 has steps in kWh within a block",
+        ),
         ({"country": "MEX"}, "country is MEX"),
         ({"energyratestructure": [], "fixedmonthlycharge": 3}, "energyratestructure is missing"),
         (energy((1, 900)), "energyratestructure period 1 ends at 900"),
@@ -267,6 +293,15 @@ def test_what_is_left_out_or_assumed_is_named(read, fields, words):
             energy((1, 5, "kWh daily"), (2, 900), (3,)),
             "energyratestructure period 1 mixes the units",
         ),
+        (energy((1, 5), (1, 50, "kWh/hp"), (2,)), "energyratestructure period 1 has tiers in"),
+        (energy(BLOCK, (1, 5, "kWh daily"), BLOCK), "energyratestructure period 1 mixes"),
+        (energy(BLOCK, (1,), BLOCK, BLOCK), "energyratestructure period 1 has a max in tier 2"),
+        (energy(BLOCK, (1,), (2,), BLOCK), "energyratestructure period 1 has no max in tier 1"),
+        ({"mincharge": "low"}, "mincharge has 'low'"),
+        ({"lookbackmonths": "may", **DEMAND}, "lookbackmonths has 'may'"),
+        ({"energyratestructure": [[1]]}, "energyratestructure must be a list of periods"),
+        ("5", "this JSON holds no URDB rate$"),
+        ("[" * 6 + json.dumps(FLAT) + "]" * 6, "this JSON holds no URDB rate$"),
         (energy((None,)), "energyratestructure gives no rate"),
         (energy(("free",)), "energyratestructure has 'free', which is not a number"),
         (energy(("NaN",)), "energyratestructure has 'NaN'"),
@@ -313,3 +348,21 @@ def test_a_periods_tiers_in_kw_get_a_demand_to_follow(read):
 def test_a_mistake_in_toml_names_the_file(read, text, words):
     with pytest.raises(WattletError, match=rf"rate\.toml.*{words}"):
         read(text)
+
+
+def test_energy_is_free_in_a_rate_that_does_not_price_it(read):
+    assert read({"energyratestructure": [], "fixedmonthlycharge": 3}).tariff.price == 0
+
+
+def test_a_tier_may_have_only_an_adjustment_and_end_at_one_kwh(read):
+    found = read({"energyratestructure": [[{"rate": "", "adj": 2, "max": 1}, {"rate": 3}]]})
+    assert (found.tariff.price, found.tariff.tiers[0].limit, found.warnings) == (2, 1, [])
+
+
+def test_a_period_with_two_windows_keeps_both_in_short_words(read):
+    found = read(TIMED_DEMAND | {"demandweekendschedule": [[1] * 24, *ZEROS[1:]]})
+    [demand] = found.table["demand"]
+    assert (demand["months"], demand["days"]) == ("jan", "sat-sun")
+    assert demand["also"] == [
+        {"months": "jun-sep", "days": "mon-fri", "hours": "00:00-01:00, 16:00-21:00"}
+    ]

@@ -420,3 +420,12 @@ def test_the_timer_writes_only_if_the_main_loop_is_late_and_never_at_the_same_ti
     assert keeper.writes == 2
     retention.save_if_due()
     assert keeper.writes == 3
+
+
+def test_a_silent_meter_is_named_as_the_cause_while_an_overload_is_still_short():
+    one, meters = wired(state=ON), [channel(None), channel()]
+    guard = OverPower(10, 0, meters, [one], True)
+    ticks(guard, 29, 1000)
+    meters[1].mw = 11
+    ticks(guard, 2, 1000)
+    assert one.cause == codes.NO_METER

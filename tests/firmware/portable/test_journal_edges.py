@@ -26,7 +26,7 @@ class Files(MemoryFiles):
 
 
 def reopen(files, segment_cells=100):
-    journal = Journal(Flash(files), 9, lambda size: bytes(range(252, 256))[:size] + bytes(size - 4))
+    journal = Journal(Flash(files), 9, lambda size: bytes(range(256 - size, 256)))
     journal.segment_cells = segment_cells
     return journal
 
@@ -176,3 +176,13 @@ def test_a_failed_write_deletes_nothing_and_the_next_goes_to_a_new_file():
     assert journal.append(small(3))
     assert names(files) == ["0.0", "2.0", "3.0"]
     assert everything(journal) == [(n + 1, small(n)) for n in range(4)]
+
+
+def test_an_empty_last_segment_is_replaced_and_no_other():
+    files, _ = filled(5, 2)
+    files.data["journal/4.0"] = files.data["journal/4.0"][:0]
+    journal = reopen(files, 2)
+    journal.revision = 1
+    journal.append(small(4))
+    assert names(files) == ["0.0", "2.0", "4.1"]
+    assert everything(journal) == [(n + 1, small(n)) for n in range(5)]

@@ -236,3 +236,32 @@ def test_options_that_cannot_work_are_refused():
     signed = {"export": True, "read_power": int, "lifetime": True}
     assert "read_export" in raises(ValueError, CountMeter, int, 9, 1, 1, **signed)
     assert "lifetime" in raises(ValueError, CountMeter, int, 9, 1, 1, read_identity=int)
+
+
+def test_a_gap_of_unknown_length_is_saved_at_once_and_counted_once():
+    house = House(known=False, up=False)
+    house.says = {0: 100, 1: 0}
+    house.bench.files.data.clear()
+    house.off(0, known=False)
+    house.run(60)
+    house.says = {0: 150, 1: 0}
+    house.off(HOUR)
+    house.run(30)
+    house.off(0)
+    hub = house.finish()
+    assert sum(hub.column(0)) == 50 and hub.column(2)[0] == ESTIMATED | QUESTIONABLE
+
+
+def test_a_new_meter_that_is_silent_holds_up_no_interval():
+    house = House()
+    house.says, house.identity = {0: None, 1: None}, 1
+    house.bench.files.data.clear()
+    house.off(0)
+    lifetime = house.bench.agent._recorders[0].meter.lifetime
+    assert (lifetime.awaited, lifetime.bridged) == (0, [0, 0])
+    house.says = {}
+    house.run(60)
+    house.says, house.identity = {0: None, 1: None}, 2
+    house.off(60)
+    house.run(120)
+    assert not house.bench.agent._recorders[0].meter.lifetime.awaited
