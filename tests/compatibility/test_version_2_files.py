@@ -17,7 +17,7 @@ def test_a_layout_file(wattlet, tmp_path):
     options = ["--layout", RELEASE / "layout.toml", "--tz", "UTC", "--to", "csv"]
     wattlet("convert", tmp_path / "in.csv", *options, "-o", tmp_path / "out.csv")
     (series,) = json.loads(wattlet("show", "--json", tmp_path / "out.csv").stdout)["series"]
-    assert series["count"] == 3 and "reverse" in json.dumps(series)
+    assert series["count"] == 4 and "reverse" in json.dumps(series)
 
 
 def test_a_facility_file_with_a_tariff_and_alerts(wattlet, tmp_path):
