@@ -62,6 +62,7 @@ def test_an_account_has_these_topics_and_no_others(kind, grants, reads, writes):
 
 
 def allowed(account, action, topics):
+    assert {rights for rights, _ in access.rules(account)} <= {"read", "write", "readwrite"}
     return {topic for topic in topics if access.allows(access.rules(account), action, topic)}
 
 

@@ -156,7 +156,8 @@ def test_advice_names_no_option_that_a_price_file_lacks(tmp_path, rows, advice):
 
 
 def test_short_rows_under_a_title_have_no_price(tmp_path):
-    rows = f"{T - 7200}\n{T - 3600},\n{T},92.1,a\n{T + 3600},-3.5,b"
+    rows = "2026-06-14T20:00Z\n2026-06-14T21:00Z,,c\n"
+    rows += "2026-06-14T22:00Z,92.1,a\n2026-06-14T23:00Z,-3.5,b"
     (path := tmp_path / "p.csv").write_text(f"Prices for,2026\nstart,EUR/MWh,note\n{rows}")
     warnings = []
     assert read_prices(path, None, warnings.append) == TWO_HOURS

@@ -3,6 +3,7 @@
 from tests.firmware.portable.kit import DAY, HOUR, QUARTER, START, Bench, raises
 from tests.firmware.portable.test_recovery import Failing
 from wattlet import CountMeter, codes
+from wattlet.metering.meter import MEASURED
 from wattlet_host.sim.rig.device import PowerCut
 
 ESTIMATED, QUESTIONABLE = codes.ESTIMATED, codes.QUESTIONABLE
@@ -265,3 +266,19 @@ def test_a_new_meter_that_is_silent_holds_up_no_interval():
     house.off(60)
     house.run(120)
     assert not house.bench.agent._recorders[0].meter.lifetime.awaited
+
+
+def test_a_gap_with_no_known_start_is_flagged_to_be_saved_and_is_never_negative():
+    class Recorder:
+        dirty = False
+
+        def backlog_start_ms(self):
+            return START * 1000
+
+        def add(self, *added):
+            self.added = added
+
+    recorder, lifetime = Recorder(), CountMeter(int, 3_680, 10, 1, lifetime=True).lifetime
+    lifetime.restore([None, [1, 1], 0, [2, 9], [0, 0]], 5, 0)
+    assert lifetime.gap_ms(recorder) == 0 and recorder.dirty
+    assert recorder.added == (0, 0, 9, MEASURED | ESTIMATED | QUESTIONABLE)
