@@ -13,6 +13,7 @@ import struct
 import time
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 from wattlet.ports import settings as stored
 
@@ -125,7 +126,7 @@ def file_system(files: Files, size: int) -> bytes:
     """littlefs, with the sizes that MicroPython mounts it with (extmod/vfs_lfsx.c)."""
     from littlefs import LittleFS, LittleFSError
 
-    sizes: dict[str, Any] = {"read_size": 32, "prog_size": 32, "cache_size": 128, "lookahead_size": 32}
+    sizes: Any = {"read_size": 32, "prog_size": 32, "cache_size": 128, "lookahead_size": 32}
     system = LittleFS(block_size=_BLOCK, block_count=size // _BLOCK, disk_version=0x20001, **sizes)
     try:
         for name, data in files.items():
