@@ -122,6 +122,14 @@ def test_a_replacement_holds_whichever_the_file_names(hub, a_day_on, meter):
     assert "already" in hub("device", "replace", "mains", "mains3", status=1).stderr
 
 
+def test_what_replaces_another_makers_device_must_be_added_first(hub):
+    hub("device", "add", "plug1", "--kind", "tasmota")
+    refusal = hub("device", "replace", "plug1", "plug2", status=1).stderr
+    assert "wattlet device add plug2 --kind tasmota" in refusal
+    hub("device", "add", "plug2", "--kind", "tasmota")
+    assert "replace plug1 by plug2" in hub("device", "replace", "plug1", "plug2").stderr
+
+
 def test_two_meters_of_one_place_that_overlap_are_warned_of(hub):
     hub.send("mains2", NOW - DAY, [2_500] * 96)
     hub("device", "revoke", "mains")

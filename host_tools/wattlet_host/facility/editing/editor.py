@@ -71,7 +71,7 @@ class Editor:
         return Proposal(self.facility, self._author, self._change("move", start, device, key))
 
     def replace(self, old: str, new: str, at: int | None = None) -> Proposal:
-        """`new` is enrolled if the hub does not know it."""
+        """`new` is enrolled if the hub does not know it, unless `old` is another maker's."""
         start = _on_quarter(self._now if at is None else at)
         self._device(old)
         check_name(new)
@@ -90,6 +90,11 @@ class Editor:
             raise WattletError(f"{new} cannot replace {old}: they measure different things")
         proposal = Proposal(self.facility, self._author, self._change("replace", start, old, new))
         if new not in inventory.devices:
+            if kind := {each.name: each.kind for each in self._store.others.all()}.get(old):
+                raise WattletError(
+                    f"{old} is another maker's device, so add {new} first:"
+                    f" `wattlet device add {new} --kind {kind}`, with no --kind if it runs wattlet"
+                )
             proposal.also = lambda: accounts.add(new)
         elif inventory.devices[new].revoked:
             proposal.cautions.append(f"{new} is revoked; rotate its password to let it in again")
