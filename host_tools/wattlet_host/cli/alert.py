@@ -33,6 +33,8 @@ def list_(store: "Store", closed_too: bool, as_json: bool) -> None:
         fields = ("id", "kind", "node", "text", "opened", "closed")
         click.echo(json.dumps([{name: getattr(each, name) for name in fields} for each in found]))
         return
+    if not found:
+        click.echo("no alerts" if closed_too else "no open alerts", err=True)
     zone = stored_config(store).zone
     for each in found:
         until = "" if each.closed is None else f" (until {local(each.closed, zone)})"
