@@ -45,7 +45,8 @@ def revoke(store: "Store", name: str) -> None:
 def grant(store: "Store", name: str, action: "Action", target: str) -> None:
     """Allow it to read, to switch or to update TARGET.
 
-    TARGET is a device, or '*' for every device. To read, it may also be _facility or _provider.
+    TARGET is a device, or '*' for every device. To read, it may also be _facility, _provider
+    or _alerts.
     """
     with changing_accounts(store, name):
         store.accounts.grant(name, action, target)
