@@ -24,6 +24,7 @@ from wattlet_host.store import open_store
 
 # Commands that are passed over: they change the system, or name a host that is not ours.
 PASSED_OVER = {
+    "api.md": ("$OWNER_TOKEN",),  # they need a device with a relay; tests/web/ has those routes
     "integrators.md": ("sudo ",),
     "sharing.md": ("utility.json", "https://server.example/"),
 }

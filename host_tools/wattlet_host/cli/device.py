@@ -89,13 +89,13 @@ def list_devices(store: "Store", as_json: bool) -> None:
     rows = [
         {
             "name": each.name,
-            "kind": kinds.get(each.name, "wattlet"),
             "label": each.label,
             "node": tree.moved.get(each.name),
             "state": each.state(now),
             "backlog": each.health.get("backlog"),
             "grants": [" ".join(grant) for grant in grants.get(each.name, ())],
             "out_of_use": tree.out_of_use.get(each.name),
+            "kind": kinds.get(each.name, "wattlet"),
         }
         for each in tree.devices.values()
     ]

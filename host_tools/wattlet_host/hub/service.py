@@ -77,6 +77,7 @@ class Hub:
         self._limited = limited
         self._running = ExitStack()
         self._parts = ExitStack()
+        self._started = False
         self._disconnect: Callable[[list[str]], None] = self._disconnect_outside
 
     def add(self, part: AbstractContextManager[T]) -> T:
@@ -103,7 +104,8 @@ class Hub:
 
     def problems(self) -> list[str]:
         """What keeps readings from being stored just now; nothing if all is well."""
-        return [text for text in (self._connection.failure, self.collector.failure) if text]
+        broker = self._connection.failure if self._started else None
+        return [text for text in (broker, self.collector.failure) if text]
 
     def __enter__(self) -> Self:
         with ExitStack() as running:
@@ -118,7 +120,7 @@ class Hub:
             connection = Connection(
                 address, self.collector, group=group, ca=self.broker_ca, outside=self._outside
             )
-            self._connection = connection
+            self._connection, self._started = connection, True
             connection.start()
             running.callback(connection.stop)
             deadline = time.monotonic() + _CONNECT_S
