@@ -34,9 +34,10 @@ def test_the_readme(shell):
 
 @pytest.mark.parametrize("name", ["reliability.md", "forecasting.md"])
 def test_pages_that_replay_a_trace(shell, name):
+    shutil.copy(shell.folder / "fridge.csv", shell.folder / "house.csv")
     for command in commands(name):
         shell.run(command)
-    assert len(list(shell.folder.iterdir())) > 2  # each writes a file
+    assert len(list(shell.folder.iterdir())) > 3  # each writes a file
 
 
 def test_formats(shell, monkeypatch):

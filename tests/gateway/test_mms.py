@@ -19,14 +19,20 @@ from wattlet_host.gateway.connections import MAX_CONNECTIONS
 
 @contextmanager
 def connected(port):
-    connection = iec.IedConnection_create()
-    iec.IedConnection_setRequestTimeout(connection, 30_000)
-    try:
-        result = iec.IedConnection_connect(connection, "127.0.0.1", port)
-        assert (result[-1] if isinstance(result, list | tuple) else result) == iec.IED_ERROR_OK
+    """libiec61850 marks a connection as "connecting" only after it has begun. On a busy machine
+    that can come after the server's answer, and it then sends nothing. So it gets a second try."""
+    with ExitStack() as stack:
+        for _ in range(2):
+            connection = iec.IedConnection_create()
+            stack.callback(iec.IedConnection_destroy, connection)
+            iec.IedConnection_setRequestTimeout(connection, 30_000)
+            result = iec.IedConnection_connect(connection, "127.0.0.1", port)
+            assert (result[-1] if isinstance(result, list | tuple) else result) == iec.IED_ERROR_OK
+            mms, error = iec.IedConnection_getMmsConnection(connection), iec.MmsError_create()
+            iec.MmsConnection_identify(mms, error)
+            if iec.MmsError_getValue(error) != iec.MMS_ERROR_CONNECTION_LOST:
+                break
         yield connection
-    finally:
-        iec.IedConnection_destroy(connection)
 
 
 def names(result):
