@@ -89,6 +89,7 @@ def test_a_flood_of_requests_does_not_wear_the_flash():
 def test_over_the_serial_port_and_the_network(tmp_path, wattlet):
     with running_hub(tmp_path / "hub", limited=False) as hub, Board(tmp_path, bits=32) as board:
         assert "deploy first" in wattlet("doctor", "--port", board.port, status=1).stderr
+        wait_for(lambda: board.restarts)
         place = ["--broker", f"mqtt://127.0.0.1:{hub.address.port}", "--data", tmp_path / "hub"]
         secrets = ["--wifi", "home", "--wifi-password", "wifi-secret", "--name", "plug"]
         wattlet("deploy", "--port", board.port, "--board", "athom-plug-v3", *place, *secrets)

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import tempfile
+import time
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
@@ -15,6 +16,7 @@ from . import onboard
 _CALL_S = 90
 _BYTES_PER_S = 500  # far below what 115,200 baud carries
 _ATTEMPTS = 3  # a board that is starting, or in a timer's callback, can miss Ctrl-C
+_RESET_S = 1.5  # a diagnosed board resets after 1 s, which would break off the next command
 
 
 # It is kept short, since it shares the heap that it measures. The board resets itself, because a
@@ -101,6 +103,7 @@ def diagnose(port: str, seconds: int) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as scratch:
         script = _DIAGNOSIS.format(seconds=seconds, mark=onboard.MARK)
         facts = Remote(port, Path(scratch)).run(script, seconds)
+    time.sleep(_RESET_S)
     if not isinstance(facts, dict):
         raise RemoteError(f"{port}: it lacks this release's firmware or its settings; deploy first")
     return facts
